@@ -1,6 +1,6 @@
 import pMap from "p-map";
 import { INDEXES, type IndexDefinition } from "../lib/aws/table-definition.ts";
-import { createKey } from "../lib/engine/keys.ts";
+import { createKey } from "../lib/engine/keys/keys.ts";
 import { defineFunction } from "../lib/index.ts";
 import { World } from "../lib/testing/world.ts";
 import { indexRow, itemBytes, meter, type Usage } from "./meter.ts";

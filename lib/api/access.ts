@@ -1,8 +1,8 @@
-import { BULK_FUNCTION } from "../engine/bulk.ts";
-import { readFlags } from "../engine/flags.ts";
-import { findKey, ROLES, type Role } from "../engine/keys.ts";
+import { findKey, ROLES, type Role } from "../engine/keys/keys.ts";
+import { spendRate } from "../engine/keys/usage.ts";
+import { BULK_FUNCTION } from "../engine/lifecycle/bulk.ts";
 import { getRun, type RunRecord } from "../engine/runs/record.ts";
-import { spendRate } from "../engine/usage.ts";
+import { readFlags } from "../engine/storage/flags.ts";
 import { getWorkflow, type WorkflowRecord } from "../engine/workflows/record.ts";
 import { noWorkflow } from "../engine/workflows/requests.ts";
 import { DEFAULT_USER } from "../rules/catalog.ts";

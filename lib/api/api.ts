@@ -1,4 +1,4 @@
-import { UsageMeter } from "../engine/usage.ts";
+import { UsageMeter } from "../engine/keys/usage.ts";
 import { Refusal } from "../rules/refusal.ts";
 import { didYouMean, quote } from "../rules/suggest.ts";
 import { admitCaller } from "./access.ts";

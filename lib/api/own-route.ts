@@ -1,6 +1,6 @@
-import { nameOf } from "../engine/functions.ts";
+import { failureOf } from "../engine/attempt/failures.ts";
 import { ENQUEUE_OPTIONS, enqueue } from "../engine/runs/enqueue.ts";
-import { failureOf } from "../engine/work/failures.ts";
+import { nameOf } from "../engine/storage/functions.ts";
 import type { Enqueue } from "../function/context.ts";
 import type { FunctionDefinition } from "../function/define.ts";
 import { readCalls } from "../rules/calls/calls.ts";

@@ -1,6 +1,6 @@
 import pMap from "p-map";
 import * as z from "zod";
-import type { ListPage } from "../engine/listing.ts";
+import type { ListPage } from "../engine/storage/listing.ts";
 import type { Page } from "./shapes.ts";
 import { Room } from "./values.ts";
 

@@ -1,7 +1,7 @@
 import type * as z from "zod";
 import type { Engine } from "../engine/engine.ts";
-import type { Role } from "../engine/keys.ts";
-import type { UsageMeter } from "../engine/usage.ts";
+import type { Role } from "../engine/keys/keys.ts";
+import type { UsageMeter } from "../engine/keys/usage.ts";
 import type { FunctionDefinition } from "../function/define.ts";
 import type { FunctionSummary } from "../rules/catalog.ts";
 import type { Answer, HttpEvent } from "./http.ts";

@@ -1,5 +1,5 @@
 import type { Engine } from "../engine/engine.ts";
-import { isInS3, loadPayload, type Payload } from "../engine/payloads.ts";
+import { isInS3, loadPayload, type Payload } from "../engine/storage/payloads.ts";
 
 const VALUES_BYTES = 2_500_000;
 

@@ -1,4 +1,4 @@
-import { readAsClock } from "../engine/clock.ts";
+import { readAsClock } from "../engine/dispatch/clock.ts";
 import { type QueueHandler, queueHandler } from "./queue.ts";
 import { lambdaEngine } from "./runtime.ts";
 

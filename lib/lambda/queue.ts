@@ -1,8 +1,8 @@
 import middy from "@middy/core";
 import type { Context, SQSBatchResponse, SQSEvent } from "aws-lambda";
+import type { LambdaCall } from "../engine/attempt/lease.ts";
+import { readBatch } from "../engine/dispatch/messages.ts";
 import type { Engine } from "../engine/engine.ts";
-import { readBatch } from "../engine/messages.ts";
-import type { LambdaCall } from "../engine/work/lease.ts";
 
 export type QueueHandler = (event: SQSEvent, context: Context) => Promise<SQSBatchResponse>;
 

@@ -1,4 +1,4 @@
-import { readAsWorker } from "../engine/messages.ts";
+import { readAsWorker } from "../engine/dispatch/messages.ts";
 import type { FunctionDefinition } from "../function/define.ts";
 import { type QueueHandler, queueHandler } from "./queue.ts";
 import { lambdaEngine } from "./runtime.ts";

@@ -2,9 +2,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 // The first sync needs it, and here it loads while the project builds.
 import "../aws/sdk/scheduler.ts";
 import { type Settings, toVariables } from "../aws/settings.ts";
+import { recover } from "../engine/dispatch/recover.ts";
 import { createEngine, type Engine, type Logger } from "../engine/engine.ts";
-import { createKey } from "../engine/keys.ts";
-import { recover } from "../engine/recover.ts";
+import { createKey } from "../engine/keys/keys.ts";
 import { syncWorkflows } from "../engine/workflows/sync.ts";
 import { DEFAULT_RETENTION, LOCAL } from "../project/environments.ts";
 import { parseDuration } from "../rules/duration.ts";

@@ -6,8 +6,8 @@ import {
   type QueueDefinition,
   SWEEP_MESSAGE,
 } from "../aws/queue-definition.ts";
+import { abandon } from "../engine/dispatch/recover.ts";
 import type { Engine } from "../engine/engine.ts";
-import { abandon } from "../engine/recover.ts";
 import { EventSource, toRecord } from "./event-source.ts";
 import type { Journal } from "./journal.ts";
 import { DEFAULT_MAX_PROCESSES, LambdaPool, type PoolOptions } from "./lambda-pool.ts";

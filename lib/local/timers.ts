@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { CLOCK_QUEUE, SWEEP_MESSAGE } from "../aws/queue-definition.ts";
+import { expireItems } from "../engine/dispatch/recover.ts";
 import type { Engine } from "../engine/engine.ts";
-import { expireItems } from "../engine/recover.ts";
 import { SECOND } from "../rules/duration.ts";
 import type { Ticker } from "./ticker.ts";
 

@@ -3,7 +3,7 @@ import { basename, dirname } from "node:path";
 import { fileURLToPath } from "node:url";
 import { type Client, createClient, type Run, type StartOptions, type WorkflowFields } from "../client/index.ts";
 import type { Logger } from "../engine/engine.ts";
-import { nameOf } from "../engine/functions.ts";
+import { nameOf } from "../engine/storage/functions.ts";
 import type { Callable, Context, InputOf, ResultOf } from "../function/context.ts";
 import { defineFunction, type FunctionDefinition } from "../function/define.ts";
 import { definitionOf } from "../function/module.ts";

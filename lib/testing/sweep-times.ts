@@ -1,5 +1,5 @@
-import { LOOKAHEAD_MS } from "../engine/hints.ts";
-import { STRAGGLER_MS } from "../engine/sweep.ts";
+import { STRAGGLER_MS } from "../engine/dispatch/sweep.ts";
+import { LOOKAHEAD_MS } from "../engine/storage/hints.ts";
 import { MINUTE } from "../rules/duration.ts";
 import type { MemoryTable, RawItem } from "./table.ts";
 

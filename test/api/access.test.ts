@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { ROUTES } from "../../lib/api/routes/index.ts";
-import { createKey, revokeKey } from "../../lib/engine/keys.ts";
+import { createKey, revokeKey } from "../../lib/engine/keys/keys.ts";
 import { deploy, echo, fn } from "../support/deployment.ts";
 
 const ROLES = ["read", "run", "admin"];

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { FatalError } from "cog-workflows";
 import { expect, test } from "vitest";
 import { FORMAT_VERSION } from "../../lib/aws/table.ts";
-import { createKey } from "../../lib/engine/keys.ts";
+import { createKey } from "../../lib/engine/keys/keys.ts";
 import { deploy, echo, fn } from "../support/deployment.ts";
 
 // Each v*.jsonl is all that a release had stored in the middle of its work, and must never be edited. For a new

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { BULK_FUNCTION, BULK_STATUSES, type BulkRequest } from "../../engine/bulk.ts";
+import { BULK_FUNCTION, BULK_STATUSES, type BulkRequest } from "../../engine/lifecycle/bulk.ts";
 import { enqueue } from "../../engine/runs/enqueue.ts";
 import type { Status } from "../../engine/runs/record.ts";
 import { type Duration, parseDuration } from "../../rules/duration.ts";

@@ -1,9 +1,9 @@
 import * as z from "zod";
-import { readFlags } from "../../engine/flags.ts";
-import { setFunctionPaused } from "../../engine/holds.ts";
+import { setFunctionPaused } from "../../engine/lifecycle/pause.ts";
 import { countBacklog } from "../../engine/runs/counts.ts";
 import { listRuns } from "../../engine/runs/list.ts";
 import type { RunRecord } from "../../engine/runs/record.ts";
+import { readFlags } from "../../engine/storage/flags.ts";
 import { allWorkflows } from "../../engine/workflows/record.ts";
 import { mayRead } from "../access.ts";
 import { pageQuery, pageShape, showPage, slicedPage } from "../paging.ts";

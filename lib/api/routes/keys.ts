@@ -1,6 +1,6 @@
 import * as z from "zod";
-import { createKey, type Key, listKeys, revokeKey } from "../../engine/keys.ts";
-import { readUsage } from "../../engine/usage.ts";
+import { createKey, type Key, listKeys, revokeKey } from "../../engine/keys/keys.ts";
+import { readUsage } from "../../engine/keys/usage.ts";
 import { parseDuration } from "../../rules/duration.ts";
 import { Faults } from "../faults.ts";
 import { pageQuery, pageShape, showPage, slicedPage } from "../paging.ts";

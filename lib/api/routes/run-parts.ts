@@ -1,12 +1,12 @@
 import * as z from "zod";
 import { attachment } from "../../aws/blobs.ts";
 import type { Key } from "../../aws/table.ts";
-import { type ListPage, readListings } from "../../engine/listing.ts";
-import { isInS3 } from "../../engine/payloads.ts";
 import { type FileRecord, getFile } from "../../engine/runs/files.ts";
 import { readLines } from "../../engine/runs/logs.ts";
 import { partsList } from "../../engine/runs/record.ts";
 import type { StepRecord } from "../../engine/steps/record.ts";
+import { type ListPage, readListings } from "../../engine/storage/listing.ts";
+import { isInS3 } from "../../engine/storage/payloads.ts";
 import type { FileInfo } from "../../function/context.ts";
 import { LIMITS } from "../../rules/limits.ts";
 import { Refusal } from "../../rules/refusal.ts";

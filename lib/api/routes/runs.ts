@@ -1,11 +1,11 @@
 import pMap from "p-map";
 import * as z from "zod";
-import { type Addressed, offerHints } from "../../engine/hints.ts";
+import { retryRun } from "../../engine/lifecycle/retry.ts";
+import { cancelRun } from "../../engine/lifecycle/settle.ts";
 import { acceptRun, enqueue } from "../../engine/runs/enqueue.ts";
-import { cancelRun } from "../../engine/runs/finish.ts";
 import { listRuns } from "../../engine/runs/list.ts";
 import type { RunRecord } from "../../engine/runs/record.ts";
-import { retryRun } from "../../engine/runs/retry.ts";
+import { type Addressed, offerHints } from "../../engine/storage/hints.ts";
 import { derivedId } from "../../rules/ids.ts";
 import { checkCount, LIMITS } from "../../rules/limits.ts";
 import { Refusal } from "../../rules/refusal.ts";

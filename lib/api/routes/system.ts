@@ -1,8 +1,8 @@
 import * as z from "zod";
-import { sendEvent } from "../../engine/events.ts";
-import { type Flags, readFlags } from "../../engine/flags.ts";
-import { checkHealth } from "../../engine/health.ts";
-import { resolvePanic, startPanic } from "../../engine/holds.ts";
+import { checkHealth } from "../../engine/dispatch/health.ts";
+import { sendEvent } from "../../engine/events/events.ts";
+import { resolvePanic, startPanic } from "../../engine/lifecycle/pause.ts";
+import { type Flags, readFlags } from "../../engine/storage/flags.ts";
 import { Answer, jsonAnswer } from "../http.ts";
 import { type Route, route } from "../route.ts";
 import { healthShape, type Panic, panicShape } from "../shapes.ts";

@@ -29,7 +29,7 @@ function rateLimit(text: string): Key["rateLimit"] {
   return { limit: Number(limit), per: textOrMs(per) };
 }
 
-type Keys = typeof import("../../engine/keys.ts");
+type Keys = typeof import("../../engine/keys/keys.ts");
 
 /** Under `--env` keys are kept with the operator's AWS credentials: a new stack has no key to ask its API with. */
 async function manage<Data>(
@@ -40,7 +40,7 @@ async function manage<Data>(
   const { env, dir } = globalsOf(command);
   if (!env || env === "local") return (await connect(command)).request<Data>(method, path, options);
   const deployed = await (await import("../deployed.ts")).findDeployed(dir, env);
-  return directly(await import("../../engine/keys.ts"), await deployed.openEngine());
+  return directly(await import("../../engine/keys/keys.ts"), await deployed.openEngine());
 }
 
 export function addKeys(program: Command): void {

@@ -1,13 +1,13 @@
 import type { FunctionOptions } from "../../function/define.ts";
 import { parseDuration } from "../../rules/duration.ts";
 import type { Engine } from "../engine.ts";
-import { holdOn, readFlags } from "../flags.ts";
 import { hasEnded, type RunRecord, reviseRun, saveRun } from "../runs/record.ts";
 import { parked } from "../runs/transitions.ts";
+import { pauseOn, readFlags } from "../storage/flags.ts";
 import { unfinishedInLine } from "../workflows/line.ts";
 import { passDebounce } from "./debounce.ts";
-import { type GateRules, holdGate, overlapGate, rateGate, slotsGate, touchGate } from "./gate.ts";
-import { isHeld } from "./look.ts";
+import { type GateRules, overlapGate, pauseGate, rateGate, slotsGate, touchGate } from "./gate.ts";
+import { isPaused } from "./look.ts";
 import { takeRate } from "./rate.ts";
 import { releaseSlot, type Slot, slotFor, takeSlot } from "./slots.ts";
 import { addWaiter, wakeWaiters } from "./waiters.ts";
@@ -44,17 +44,17 @@ async function pass(
   return { verdict: (await saveRun(engine, parked(run, gate.pk), run)) ? "wait" : "again" };
 }
 
-async function passHold(engine: Engine, run: RunRecord): Promise<Admission | undefined> {
-  const subject = holdOn(await readFlags(engine), run.functionName);
+async function passPause(engine: Engine, run: RunRecord): Promise<Admission | undefined> {
+  const subject = pauseOn(await readFlags(engine), run.functionName);
   if (!subject) return undefined;
-  const gate = holdGate(subject, run.id);
+  const gate = pauseGate(subject, run.id);
   const stop = await pass(engine, run, gate, async (waits) => {
     if (!waits) return false;
     await touchGate(engine, gate);
-    return !(await isHeld(engine, subject));
+    return !(await isPaused(engine, subject));
   });
   // The panic may be over and the function still paused.
-  return stop ?? passHold(engine, run);
+  return stop ?? passPause(engine, run);
 }
 
 async function passOverlap(engine: Engine, run: RunRecord): Promise<Admission | undefined> {
@@ -87,7 +87,7 @@ export async function admit(
   if (run.offeredBy && run.offeredBy !== slots?.pk) await wakeWaiters(engine, run.offeredBy, 2);
   if (debounce && !(await passDebounce(engine, run, keys.debounce, parseDuration(debounce.period))))
     return { verdict: "wait" };
-  const held = (await passHold(engine, run)) ?? (await passOverlap(engine, run));
+  const held = (await passPause(engine, run)) ?? (await passOverlap(engine, run));
   if (held) return held;
 
   let slot: Slot | undefined;

@@ -1,10 +1,10 @@
 import { failure } from "../../rules/failure.ts";
 import { derivedId, orderAt } from "../../rules/ids.ts";
 import type { Engine } from "../engine.ts";
-import { type Item, save, toTtl } from "../items.ts";
-import { endRun, transition } from "../runs/finish.ts";
+import { endRun, transition } from "../lifecycle/settle.ts";
 import { getRun, type RunRecord } from "../runs/record.ts";
 import { delayed } from "../runs/transitions.ts";
+import { type Item, save, toTtl } from "../storage/items.ts";
 
 interface Latest extends Item {
   position: string;

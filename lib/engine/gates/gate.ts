@@ -1,8 +1,8 @@
 import type { Key, Update } from "../../aws/table.ts";
 import { derivedId, shardOf } from "../../rules/ids.ts";
 import type { Engine } from "../engine.ts";
-import { bySweeper } from "../hints.ts";
-import { BUSY_SHARDS, dueKeyOf, type Item } from "../items.ts";
+import { bySweeper } from "../storage/hints.ts";
+import { BUSY_SHARDS, dueKeyOf, type Item } from "../storage/items.ts";
 
 /**
  * A place where runs wait in the table without polling. Whoever makes room wakes the first of them; the gate
@@ -46,11 +46,11 @@ export function overlapGate(runId: string): GateRules {
 }
 
 /** A pause holds a function's whole traffic, so its gate is sharded. */
-export function holdGate(subject: string, runId: string): GateRules {
+export function pauseGate(subject: string, runId: string): GateRules {
   return gate("hold", subject, shardOf(runId, BUSY_SHARDS));
 }
 
-export function allHoldGates(subject: string): GateRules[] {
+export function allPauseGates(subject: string): GateRules[] {
   return Array.from({ length: BUSY_SHARDS }, (_, shard) => gate("hold", subject, shard));
 }
 

@@ -1,8 +1,8 @@
 import type { Engine } from "../engine.ts";
-import { EVERYTHING, readFlags } from "../flags.ts";
-import { arm, bySweeper, lookAgain } from "../hints.ts";
-import { deleteUnchanged } from "../items.ts";
 import { getRun, hasEnded } from "../runs/record.ts";
+import { EVERYTHING, readFlags } from "../storage/flags.ts";
+import { arm, bySweeper, lookAgain } from "../storage/hints.ts";
+import { deleteUnchanged } from "../storage/items.ts";
 import type { Gate } from "./gate.ts";
 import { nextExpiry, pruneRate } from "./rate.ts";
 import { reclaimSlots } from "./slots.ts";
@@ -13,7 +13,7 @@ const ALL = Number.POSITIVE_INFINITY;
 /** Gives woken runs a moment to take their room, so that it is not handed out twice. */
 const MIN_LOOK_GAP_MS = 200;
 
-export async function isHeld(engine: Engine, subject: string): Promise<boolean> {
+export async function isPaused(engine: Engine, subject: string): Promise<boolean> {
   const flags = await readFlags(engine, { fresh: true });
   return subject === EVERYTHING ? flags.panic !== undefined : flags.pausedFunctions.includes(subject);
 }
@@ -26,7 +26,7 @@ async function roomAt(engine: Engine, gate: Gate): Promise<number> {
   if (gate.type === "hold") {
     // The runs of a paused function that was then removed must still come to an end.
     const isGone = gate.subject !== EVERYTHING && (await engine.queues.depth(gate.subject)) === undefined;
-    return !isGone && (await isHeld(engine, gate.subject)) ? 0 : ALL;
+    return !isGone && (await isPaused(engine, gate.subject)) ? 0 : ALL;
   }
   return (gate.limit ?? 0) - (gate.holds?.size ?? gate.used ?? 0);
 }

@@ -1,5 +1,5 @@
 import type { Engine } from "../engine.ts";
-import { arm } from "../hints.ts";
+import { arm } from "../storage/hints.ts";
 import { type Gate, type GateRules, touchGate } from "./gate.ts";
 
 // A sliding window: each start counts until `per` has passed. Starts are summed in buckets, rounded up, so

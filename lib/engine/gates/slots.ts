@@ -1,7 +1,7 @@
 import { orderAt, timeOf } from "../../rules/ids.ts";
 import type { Engine } from "../engine.ts";
-import { lookAgain } from "../hints.ts";
 import type { RunRecord } from "../runs/record.ts";
+import { lookAgain } from "../storage/hints.ts";
 import { type Gate, type GateRules, gateKey, touchGate } from "./gate.ts";
 import { wakeWaiters } from "./waiters.ts";
 

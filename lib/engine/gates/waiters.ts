@@ -1,9 +1,9 @@
 import pMap from "p-map";
 import type { Key } from "../../aws/table.ts";
 import type { Engine } from "../engine.ts";
-import { type Addressed, offerHints } from "../hints.ts";
 import { getRun, hasEnded, hintsFor, type RunRecord, reviseRun } from "../runs/record.ts";
 import { queued } from "../runs/transitions.ts";
+import { type Addressed, offerHints } from "../storage/hints.ts";
 import type { GateRules } from "./gate.ts";
 
 interface Waiter extends Key {

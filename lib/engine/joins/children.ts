@@ -4,12 +4,12 @@ import { failure } from "../../rules/failure.ts";
 import { checkBytes, LIMITS } from "../../rules/limits.ts";
 import type { Refusal } from "../../rules/refusal.ts";
 import type { Engine } from "../engine.ts";
-import { type Addressed, offerHints } from "../hints.ts";
-import { isInS3, loadPayload, payloadText } from "../payloads.ts";
-import { settle, stopped, transition } from "../runs/finish.ts";
+import { settle, stopped, transition } from "../lifecycle/settle.ts";
 import { errorOf, hasEnded, hintsFor, type Membership, type RunRecord, reviseRun } from "../runs/record.ts";
 import { createRun, draftRun } from "../runs/start.ts";
 import { ended, revived, unsettled } from "../runs/transitions.ts";
+import { type Addressed, offerHints } from "../storage/hints.ts";
+import { isInS3, loadPayload, payloadText } from "../storage/payloads.ts";
 import { childId, type Group, presetOf } from "./record.ts";
 
 const CANCELLED = presetOf("cancelled", failure("Cancelled", "Its parent has ended, or a call beside it failed"));

@@ -2,11 +2,11 @@ import pMap from "p-map";
 import type { Calls } from "../../rules/calls/calls.ts";
 import type { Plan } from "../../rules/calls/template.ts";
 import type { Engine } from "../engine.ts";
-import { isDue, lookAgain, soon } from "../hints.ts";
-import { revise, save } from "../items.ts";
-import { storePayload } from "../payloads.ts";
 import { getRun, hasEnded, type RunRecord, runFolder } from "../runs/record.ts";
 import { wakeRun } from "../runs/wake.ts";
+import { isDue, lookAgain, soon } from "../storage/hints.ts";
+import { revise, save } from "../storage/items.ts";
+import { storePayload } from "../storage/payloads.ts";
 import { advanceCalls } from "./calls.ts";
 import { placeChildren } from "./children.ts";
 import {

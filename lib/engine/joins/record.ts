@@ -3,9 +3,9 @@ import type { Call } from "../../rules/calls/calls.ts";
 import type { Failure } from "../../rules/failure.ts";
 import { derivedId } from "../../rules/ids.ts";
 import type { Engine } from "../engine.ts";
-import type { Item } from "../items.ts";
-import type { Payload } from "../payloads.ts";
 import { ENDED, type EndStatus, type RunRecord, runKey } from "../runs/record.ts";
+import type { Item } from "../storage/items.ts";
+import type { Payload } from "../storage/payloads.ts";
 
 /** Children report to leaves of this size, and a full leaf to its group, so no item is large or hot. */
 export const LEAF_SIZE = 100;

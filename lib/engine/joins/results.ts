@@ -3,8 +3,8 @@ import { inChunks } from "../../aws/connect.ts";
 import { type Failure, failure } from "../../rules/failure.ts";
 import { checkBytes, LIMITS } from "../../rules/limits.ts";
 import type { Engine } from "../engine.ts";
-import { bytesOf, payloadText } from "../payloads.ts";
 import { errorOf, getRun, type RunRecord, runKey } from "../runs/record.ts";
+import { bytesOf, payloadText } from "../storage/payloads.ts";
 import { childId, type Group, liveTally, reach, readGroups } from "./record.ts";
 
 function failureOf(child: RunRecord | undefined): Failure {

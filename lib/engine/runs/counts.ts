@@ -1,7 +1,7 @@
 import pMap from "p-map";
 import { orderAt, timeOf } from "../../rules/ids.ts";
 import type { Engine } from "../engine.ts";
-import type { Listing } from "../listing.ts";
+import type { Listing } from "../storage/listing.ts";
 import { listingOf, listRuns, statusListing } from "./list.ts";
 import { LISTS, OPEN, type RunRecord, type Status } from "./record.ts";
 

@@ -9,8 +9,8 @@ import { invalid, Refusal } from "../../rules/refusal.ts";
 import { checkText } from "../../rules/text.ts";
 import { readZone } from "../../rules/timetable/zone.ts";
 import type { Engine } from "../engine.ts";
-import { holdOn, readFlags } from "../flags.ts";
-import { type Addressed, offerHints } from "../hints.ts";
+import { pauseOn, readFlags } from "../storage/flags.ts";
+import { type Addressed, offerHints } from "../storage/hints.ts";
 import { hintsFor, type RunRecord } from "./record.ts";
 import { createRun, draftRun, type NewRun } from "./start.ts";
 
@@ -68,7 +68,7 @@ export async function acceptRun(engine: Engine, request: RunRequest): Promise<{ 
         };
   const runAt = startTime(request, engine.clock.now());
   const draft = await draftRun(engine, { ...identity, functionName, user, depth, skipsSchema, input, calls, runAt });
-  const recheck = holdOn(await readFlags(engine), functionName) ? true : undefined;
+  const recheck = pauseOn(await readFlags(engine), functionName) ? true : undefined;
   const { run, created } = await createRun(engine, draft);
   // A caller that repeats itself may have died before its first hint.
   const hints = created || run.status === "queued" ? hintsFor(engine, run) : [];

@@ -6,7 +6,7 @@ import { checkBytes } from "../../rules/limits.ts";
 import { Refusal } from "../../rules/refusal.ts";
 import { checkNames } from "../../rules/text.ts";
 import type { Engine } from "../engine.ts";
-import type { Item } from "../items.ts";
+import type { Item } from "../storage/items.ts";
 import { partsList, type RunRecord, runFolder } from "./record.ts";
 
 export interface FileRecord extends Item {

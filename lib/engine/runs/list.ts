@@ -1,8 +1,8 @@
 import type { IndexName } from "../../aws/table-definition.ts";
 import { DEFAULT_USER } from "../../rules/catalog.ts";
 import type { Engine } from "../engine.ts";
-import { shardsOf } from "../items.ts";
-import { type Listing, type ListPage, type Reading, readListings } from "../listing.ts";
+import { shardsOf } from "../storage/items.ts";
+import { type Listing, type ListPage, type Reading, readListings } from "../storage/listing.ts";
 import { LISTS, OPEN, type RunRecord, type Status, type StatusList } from "./record.ts";
 
 export interface RunFilter {

@@ -1,6 +1,6 @@
 import type { LogLevel } from "../../function/context.ts";
 import type { Engine } from "../engine.ts";
-import type { Item } from "../items.ts";
+import type { Item } from "../storage/items.ts";
 import type { RunRecord } from "./record.ts";
 
 export type StoredLine = [time: number, level: LogLevel, attempt: number, message: string, data?: unknown];

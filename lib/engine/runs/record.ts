@@ -3,9 +3,9 @@ import { DEFAULT_USER } from "../../rules/catalog.ts";
 import type { Failure } from "../../rules/failure.ts";
 import { derivedId, orderAt } from "../../rules/ids.ts";
 import type { Engine } from "../engine.ts";
-import { type Addressed, armingHints } from "../hints.ts";
-import { BUSY_SHARDS, type Item, LIST_SHARDS, type Revision, revise, save, sharded } from "../items.ts";
-import type { Payload } from "../payloads.ts";
+import { type Addressed, armingHints } from "../storage/hints.ts";
+import { BUSY_SHARDS, type Item, LIST_SHARDS, type Revision, revise, save, sharded } from "../storage/items.ts";
+import type { Payload } from "../storage/payloads.ts";
 
 export const OPEN = ["delayed", "queued", "running", "waiting"] as const;
 export const ENDED = ["succeeded", "failed", "cancelled", "skipped"] as const;

@@ -2,7 +2,7 @@ import { DEFAULT_USER } from "../../rules/catalog.ts";
 import { checkCount, LIMITS } from "../../rules/limits.ts";
 import { Refusal } from "../../rules/refusal.ts";
 import type { Engine } from "../engine.ts";
-import { storePayload } from "../payloads.ts";
+import { storePayload } from "../storage/payloads.ts";
 import { getRun, type RunRecord, runFolder, runKey, saveRun } from "./record.ts";
 import { delayed } from "./transitions.ts";
 

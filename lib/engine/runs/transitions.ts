@@ -1,8 +1,8 @@
 import { cut, type Failure } from "../../rules/failure.ts";
 import type { Engine } from "../engine.ts";
-import { soon } from "../hints.ts";
-import { toTtl } from "../items.ts";
-import { isInS3 } from "../payloads.ts";
+import { soon } from "../storage/hints.ts";
+import { toTtl } from "../storage/items.ts";
+import { isInS3 } from "../storage/payloads.ts";
 import type { EndStatus, RunRecord } from "./record.ts";
 
 // Each function here gives a run's next state and writes nothing.

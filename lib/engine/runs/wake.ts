@@ -1,5 +1,5 @@
 import type { Engine } from "../engine.ts";
-import { offerHints } from "../hints.ts";
+import { offerHints } from "../storage/hints.ts";
 import { getRun, hasEnded, hintsFor, reviseRun } from "./record.ts";
 import { queued } from "./transitions.ts";
 

@@ -5,15 +5,15 @@ import { toJsonText } from "../../rules/json.ts";
 import { checkCount, LIMITS } from "../../rules/limits.ts";
 import { Refusal } from "../../rules/refusal.ts";
 import { checkNames } from "../../rules/text.ts";
-import { checkFunction, nameOf } from "../functions.ts";
-import { insist } from "../insist.ts";
+import type { Attempt } from "../attempt/attempt.ts";
+import { namedError } from "../attempt/failures.ts";
 import { advanceGroup, type GroupRequest, openGroup } from "../joins/group.ts";
 import { type Group, groupKey, isCurrent } from "../joins/record.ts";
 import { gatherResults, groupFailure } from "../joins/results.ts";
-import { loadPayload } from "../payloads.ts";
 import { checkDepth } from "../runs/start.ts";
-import type { Attempt } from "../work/attempt.ts";
-import { namedError } from "../work/failures.ts";
+import { checkFunction, nameOf } from "../storage/functions.ts";
+import { insist } from "../storage/insist.ts";
+import { loadPayload } from "../storage/payloads.ts";
 import type { Advance, Progress } from "./journal.ts";
 
 interface Children extends Pick<GroupRequest, "functionName" | "concurrency" | "onFailure"> {

@@ -1,8 +1,8 @@
 import { FatalError, RetryAfterError, retryAfterMsOf } from "../../function/errors.ts";
 import { cut, type Failure } from "../../rules/failure.ts";
+import { failureOf, isHopeless } from "../attempt/failures.ts";
 import type { Engine } from "../engine.ts";
-import { mask } from "../secrets.ts";
-import { failureOf, isHopeless } from "../work/failures.ts";
+import { mask } from "../storage/secrets.ts";
 
 interface StepFailure extends Failure {
   hopeless?: true;

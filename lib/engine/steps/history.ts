@@ -1,11 +1,11 @@
 import { checkCount, LIMITS } from "../../rules/limits.ts";
 import { Refusal } from "../../rules/refusal.ts";
 import { checkText } from "../../rules/text.ts";
+import { scope } from "../attempt/scope.ts";
 import type { Engine } from "../engine.ts";
-import { insist } from "../insist.ts";
-import { bytesOf, isInS3, payloadText } from "../payloads.ts";
 import type { RunRecord } from "../runs/record.ts";
-import { scope } from "../work/scope.ts";
+import { insist } from "../storage/insist.ts";
+import { bytesOf, isInS3, payloadText } from "../storage/payloads.ts";
 import { type StepRecord, stepKey } from "./record.ts";
 
 // One read of S3 after the other would use up the function's time in a run of thousands of steps.

@@ -1,10 +1,10 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
+import type { Lease } from "../attempt/lease.ts";
+import { scope } from "../attempt/scope.ts";
 import type { Engine } from "../engine.ts";
-import { insist } from "../insist.ts";
-import { storePayload } from "../payloads.ts";
 import { partsList, runFolder } from "../runs/record.ts";
-import type { Lease } from "../work/lease.ts";
-import { scope } from "../work/scope.ts";
+import { insist } from "../storage/insist.ts";
+import { storePayload } from "../storage/payloads.ts";
 import { replayedError, storedError } from "./errors.ts";
 import { History } from "./history.ts";
 import { type StepRecord, saveStep, stepKey } from "./record.ts";

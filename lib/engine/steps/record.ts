@@ -1,8 +1,8 @@
 import { derivedId } from "../../rules/ids.ts";
 import type { Engine } from "../engine.ts";
-import { type Item, save } from "../items.ts";
-import type { Payload } from "../payloads.ts";
 import type { RunRecord } from "../runs/record.ts";
+import { type Item, save } from "../storage/items.ts";
+import type { Payload } from "../storage/payloads.ts";
 
 export interface StepRecord extends Item {
   /** JSON text. */

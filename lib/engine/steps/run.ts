@@ -1,8 +1,8 @@
 import type { Context } from "../../function/context.ts";
 import { toJsonText } from "../../rules/json.ts";
 import { checkBytes, LIMITS } from "../../rules/limits.ts";
-import { type Attempt, callHooks } from "../work/attempt.ts";
-import { inside } from "../work/scope.ts";
+import { type Attempt, callHooks } from "../attempt/attempt.ts";
+import { inside } from "../attempt/scope.ts";
 import type { Advance } from "./journal.ts";
 
 export function resultText(value: unknown, what: string): string {

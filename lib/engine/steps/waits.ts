@@ -3,11 +3,11 @@ import { parseDuration } from "../../rules/duration.ts";
 import { timeOf } from "../../rules/ids.ts";
 import { LIMITS } from "../../rules/limits.ts";
 import { checkNames, checkText } from "../../rules/text.ts";
-import { addEventWaiter, findEvent, topicOf, waiterKey } from "../events.ts";
-import { insist } from "../insist.ts";
-import { payloadText } from "../payloads.ts";
+import type { Attempt } from "../attempt/attempt.ts";
+import { addEventWaiter, findEvent, topicOf, waiterKey } from "../events/events.ts";
 import { checkWait } from "../runs/enqueue.ts";
-import type { Attempt } from "../work/attempt.ts";
+import { insist } from "../storage/insist.ts";
+import { payloadText } from "../storage/payloads.ts";
 import type { Advance } from "./journal.ts";
 
 export function sleepStep({ engine }: Attempt, endOf: (now: number) => number): Advance {

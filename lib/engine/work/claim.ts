@@ -1,16 +1,16 @@
 import type { Key } from "../../aws/table.ts";
 import type { FunctionOptions } from "../../function/define.ts";
+import { failureOf } from "../attempt/failures.ts";
+import type { Invocation } from "../attempt/lease.ts";
 import type { Engine } from "../engine.ts";
-import { holdOn, readFlags } from "../flags.ts";
 import { admit, type FlowKeys, hasFlowControl } from "../gates/admit.ts";
 import { releaseSlot } from "../gates/slots.ts";
-import { loadPayload } from "../payloads.ts";
-import { endRun } from "../runs/finish.ts";
+import { endRun } from "../lifecycle/settle.ts";
 import { type RunRecord, reviseRun } from "../runs/record.ts";
 import { running } from "../runs/transitions.ts";
+import { pauseOn, readFlags } from "../storage/flags.ts";
+import { loadPayload } from "../storage/payloads.ts";
 import { execute, parseInput } from "./execute.ts";
-import { failureOf } from "./failures.ts";
-import type { Invocation } from "./lease.ts";
 
 export type Claim = Required<Pick<RunRecord, "lease" | "leaseUntil">>;
 
@@ -28,7 +28,7 @@ export async function claimUnseen(
   key: Key,
   claim: Claim,
 ): Promise<RunRecord | undefined> {
-  if (hasFlowControl(definition.options) || holdOn(await readFlags(engine), definition.name)) return undefined;
+  if (hasFlowControl(definition.options) || pauseOn(await readFlags(engine), definition.name)) return undefined;
   const now = engine.clock.now();
   const isFree =
     "attribute_not_exists(#parkedAt) AND attribute_not_exists(#behind) AND attribute_not_exists(#offeredBy)";

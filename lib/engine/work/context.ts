@@ -7,20 +7,20 @@ import { parseInstant, toIso } from "../../rules/instant.ts";
 import { toJsonText } from "../../rules/json.ts";
 import { checkBytes, LIMITS } from "../../rules/limits.ts";
 import { checkNames } from "../../rules/text.ts";
-import { checkFunction, nameOf } from "../functions.ts";
-import { notify } from "../notices.ts";
-import { loadPayload } from "../payloads.ts";
+import type { Attempt } from "../attempt/attempt.ts";
+import { scope } from "../attempt/scope.ts";
+import { notify } from "../notices/notices.ts";
 import { ENQUEUE_OPTIONS, enqueue } from "../runs/enqueue.ts";
 import { putFile } from "../runs/files.ts";
 import type { RunRecord } from "../runs/record.ts";
 import { checkDepth } from "../runs/start.ts";
-import { mask, maskJson, readSecret } from "../secrets.ts";
 import { invokeStep, mapStep } from "../steps/children.ts";
 import { runStep } from "../steps/run.ts";
 import { eventStep, sleepStep } from "../steps/waits.ts";
-import { storeOf } from "../store.ts";
-import type { Attempt } from "./attempt.ts";
-import { scope } from "./scope.ts";
+import { checkFunction, nameOf } from "../storage/functions.ts";
+import { loadPayload } from "../storage/payloads.ts";
+import { mask, maskJson, readSecret } from "../storage/secrets.ts";
+import { storeOf } from "../storage/store.ts";
 
 type IdMaker = (...parts: string[]) => string;
 

@@ -1,16 +1,16 @@
 import { retryAfterMsOf } from "../../function/errors.ts";
 import { LIMITS } from "../../rules/limits.ts";
 import { attemptsOf, backoffMs, type RetryOptions } from "../../rules/retry.ts";
+import type { Attempt } from "../attempt/attempt.ts";
+import { failureOf, isHopeless } from "../attempt/failures.ts";
 import type { Engine } from "../engine.ts";
-import { soon } from "../hints.ts";
-import { insist } from "../insist.ts";
-import { storePayload } from "../payloads.ts";
-import { transition } from "../runs/finish.ts";
+import { transition } from "../lifecycle/settle.ts";
 import { getRun, hasEnded, type RunRecord, runFolder } from "../runs/record.ts";
 import { delayed, ended, queued, waiting, withFailedAttempt } from "../runs/transitions.ts";
 import type { Halt } from "../steps/journal.ts";
-import type { Attempt } from "./attempt.ts";
-import { failureOf, isHopeless } from "./failures.ts";
+import { soon } from "../storage/hints.ts";
+import { insist } from "../storage/insist.ts";
+import { storePayload } from "../storage/payloads.ts";
 
 /** How an invocation's work on a run came to an end. A result is JSON text. */
 export type Outcome = (Halt & Pick<RunRecord, "blame">) | { type: "returned"; result: string };

@@ -1,9 +1,9 @@
 import { checkBytes, checkCount, LIMITS } from "../../rules/limits.ts";
 import { occurrences } from "../../rules/timetable/timetable.ts";
 import type { Engine } from "../engine.ts";
-import { soon } from "../hints.ts";
-import { bytesOf } from "../payloads.ts";
 import { type RunRecord, runKey } from "../runs/record.ts";
+import { soon } from "../storage/hints.ts";
+import { bytesOf } from "../storage/payloads.ts";
 import { occurrenceRun, wasSkipped } from "./fire.ts";
 import { lastUnfinished } from "./line.ts";
 import { type PlannedRun, rulesOf, type WorkflowRecord } from "./record.ts";

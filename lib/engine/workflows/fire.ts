@@ -2,12 +2,12 @@ import pMap from "p-map";
 import { failure } from "../../rules/failure.ts";
 import { derivedId } from "../../rules/ids.ts";
 import type { Engine } from "../engine.ts";
-import { offerHints, soon } from "../hints.ts";
-import { payloadText } from "../payloads.ts";
-import { endRun, transition } from "../runs/finish.ts";
+import { endRun, transition } from "../lifecycle/settle.ts";
 import { errorOf, hintsFor, type RunRecord } from "../runs/record.ts";
 import { createRun, draftRun, type NewRun } from "../runs/start.ts";
 import { ended, revived } from "../runs/transitions.ts";
+import { offerHints, soon } from "../storage/hints.ts";
+import { payloadText } from "../storage/payloads.ts";
 import { lastUnfinished, unfinishedInLine } from "./line.ts";
 import { type Firing, type PlannedRun, rulesOf, saveWorkflow, type WorkflowRecord } from "./record.ts";
 

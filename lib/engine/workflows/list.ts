@@ -1,7 +1,7 @@
 import type { Engine } from "../engine.ts";
-import { type ListPage, type Reading, readListings } from "../listing.ts";
 import { listingOf } from "../runs/list.ts";
 import { LISTS, type RunRecord } from "../runs/record.ts";
+import { type ListPage, type Reading, readListings } from "../storage/listing.ts";
 import { WORKFLOW_LISTS, type WorkflowRecord } from "./record.ts";
 
 export function listWorkflows(

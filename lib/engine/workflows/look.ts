@@ -1,8 +1,8 @@
 import { lastOccurrence } from "../../rules/timetable/timetable.ts";
 import type { Engine } from "../engine.ts";
-import { readFlags } from "../flags.ts";
-import { arm, bySweeper, type Hint } from "../hints.ts";
-import { deleteUnchanged } from "../items.ts";
+import { readFlags } from "../storage/flags.ts";
+import { arm, bySweeper, type Hint } from "../storage/hints.ts";
+import { deleteUnchanged } from "../storage/items.ts";
 import { deciding, fire, occurrenceRun, skipping } from "./fire.ts";
 import { rulesOf, saveWorkflow, type WorkflowRecord } from "./record.ts";
 import { alignSchedule, occurrenceAfter } from "./schedule.ts";

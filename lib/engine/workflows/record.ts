@@ -2,10 +2,10 @@ import type { Key } from "../../aws/table.ts";
 import { derivedId, orderAt } from "../../rules/ids.ts";
 import type { WorkflowSpec } from "../../rules/workflow.ts";
 import type { Engine } from "../engine.ts";
-import { arm } from "../hints.ts";
-import { type Item, LIST_SHARDS, save, sharded, shardsOf } from "../items.ts";
-import type { Payload } from "../payloads.ts";
 import { LISTS, type RunRecord } from "../runs/record.ts";
+import { arm } from "../storage/hints.ts";
+import { type Item, LIST_SHARDS, save, sharded, shardsOf } from "../storage/items.ts";
+import type { Payload } from "../storage/payloads.ts";
 
 /** A workflow's fields, but for the two that can be large. */
 export type Rules = Omit<WorkflowSpec, "reqBody" | "calls">;

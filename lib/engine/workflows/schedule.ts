@@ -3,7 +3,7 @@ import type { Key } from "../../aws/table.ts";
 import { schedulerExpression } from "../../rules/timetable/scheduler-expression.ts";
 import { nextOccurrence } from "../../rules/timetable/timetable.ts";
 import type { Engine } from "../engine.ts";
-import { encodeHint } from "../hints.ts";
+import { encodeHint } from "../storage/hints.ts";
 import { rulesOf, type WorkflowRecord } from "./record.ts";
 
 export function occurrenceAfter(workflow: WorkflowRecord, after: number): number | undefined {

@@ -1,15 +1,15 @@
 import pMap from "p-map";
-import type { Key } from "../aws/table.ts";
-import { failure } from "../rules/failure.ts";
-import type { Engine } from "./engine.ts";
-import type { Gate } from "./gates/gate.ts";
-import { reclaimSlots } from "./gates/slots.ts";
-import { type Addressed, ARM_MS, armingHints, decodeMessage, dueHint, sendHints } from "./hints.ts";
-import { BUSY_SHARDS, type Item, shardsOf } from "./items.ts";
-import { statusListing } from "./runs/list.ts";
-import { hintsFor, type RunRecord, reviseRun } from "./runs/record.ts";
-import { afterOutage } from "./workflows/look.ts";
-import { saveWorkflow, type WorkflowRecord } from "./workflows/record.ts";
+import type { Key } from "../../aws/table.ts";
+import { failure } from "../../rules/failure.ts";
+import type { Engine } from "../engine.ts";
+import type { Gate } from "../gates/gate.ts";
+import { reclaimSlots } from "../gates/slots.ts";
+import { statusListing } from "../runs/list.ts";
+import { hintsFor, type RunRecord, reviseRun } from "../runs/record.ts";
+import { type Addressed, ARM_MS, armingHints, decodeMessage, dueHint, sendHints } from "../storage/hints.ts";
+import { BUSY_SHARDS, type Item, shardsOf } from "../storage/items.ts";
+import { afterOutage } from "../workflows/look.ts";
+import { saveWorkflow, type WorkflowRecord } from "../workflows/record.ts";
 
 // For local mode alone, which knows more than AWS can: that no worker is left, or that one has just died.
 

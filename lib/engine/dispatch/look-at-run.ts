@@ -1,14 +1,14 @@
 import { failure } from "../../rules/failure.ts";
+import type { Invocation } from "../attempt/lease.ts";
 import type { Engine } from "../engine.ts";
-import { readFlags } from "../flags.ts";
 import { releaseSlot } from "../gates/slots.ts";
-import { encodeHint, type Hint, isDue } from "../hints.ts";
 import { advanceCalls } from "../joins/calls.ts";
+import { endRun, settle } from "../lifecycle/settle.ts";
+import { hasEnded, type RunRecord } from "../runs/record.ts";
+import { readFlags } from "../storage/flags.ts";
+import { encodeHint, type Hint, isDue } from "../storage/hints.ts";
 import { claimUnseen, newClaim, startRun } from "../work/claim.ts";
 import { execute, recordCrash } from "../work/execute.ts";
-import type { Invocation } from "../work/lease.ts";
-import { endRun, settle } from "./finish.ts";
-import { hasEnded, type RunRecord } from "./record.ts";
 
 function needsWorker(engine: Engine, run: RunRecord): boolean {
   if (run.status === "running") return (run.leaseUntil ?? 0) <= engine.clock.now();

@@ -1,8 +1,8 @@
 import { Refusal } from "../../rules/refusal.ts";
 import type { Engine } from "../engine.ts";
-import { settle, transition } from "./finish.ts";
-import { getRun, hasEnded, type RunRecord } from "./record.ts";
-import { revived } from "./transitions.ts";
+import { getRun, hasEnded, type RunRecord } from "../runs/record.ts";
+import { revived } from "../runs/transitions.ts";
+import { settle, transition } from "./settle.ts";
 
 /** Starts a run that did not succeed again, under its id. Finished steps and calls stay finished. */
 export async function retryRun(engine: Engine, known: RunRecord): Promise<RunRecord> {

@@ -1,6 +1,6 @@
-import type { Bookmark, Key } from "../aws/table.ts";
-import { INDEXES, type IndexName } from "../aws/table-definition.ts";
-import type { Engine } from "./engine.ts";
+import type { Bookmark, Key } from "../../aws/table.ts";
+import { INDEXES, type IndexName } from "../../aws/table-definition.ts";
+import type { Engine } from "../engine.ts";
 
 /** One ordered list, spread over partitions of an index. */
 export interface Listing {

@@ -1,6 +1,6 @@
-import type { Key } from "../aws/table.ts";
-import { shardOf } from "../rules/ids.ts";
-import type { Engine } from "./engine.ts";
+import type { Key } from "../../aws/table.ts";
+import { shardOf } from "../../rules/ids.ts";
+import type { Engine } from "../engine.ts";
 
 // A partition takes 1,000 writes a second. At 10,000 runs a second, a list that each run enters once needs
 // 16 shards, and one that it enters and leaves needs 32. Both numbers are part of the stored format.

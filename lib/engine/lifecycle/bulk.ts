@@ -1,14 +1,14 @@
 import pMap from "p-map";
-import type { Context } from "../function/context.ts";
-import type { FunctionDefinition } from "../function/define.ts";
-import { globMatcher, isGlob } from "../rules/glob.ts";
-import { Refusal } from "../rules/refusal.ts";
-import type { Engine } from "./engine.ts";
-import { cancelRun } from "./runs/finish.ts";
-import { listRuns } from "./runs/list.ts";
-import { ENDED, getRun, OPEN, type RunRecord, type Status } from "./runs/record.ts";
-import { deleteRun, parentThatNeeds } from "./runs/retention.ts";
-import { retryRun } from "./runs/retry.ts";
+import type { Context } from "../../function/context.ts";
+import type { FunctionDefinition } from "../../function/define.ts";
+import { globMatcher, isGlob } from "../../rules/glob.ts";
+import { Refusal } from "../../rules/refusal.ts";
+import type { Engine } from "../engine.ts";
+import { listRuns } from "../runs/list.ts";
+import { ENDED, getRun, OPEN, type RunRecord, type Status } from "../runs/record.ts";
+import { deleteRun, parentThatNeeds } from "./retention.ts";
+import { retryRun } from "./retry.ts";
+import { cancelRun } from "./settle.ts";
 
 export const BULK_FUNCTION = "_bulk";
 

@@ -1,4 +1,4 @@
-import type { Engine } from "./engine.ts";
+import type { Engine } from "../engine.ts";
 import { type Item, save } from "./items.ts";
 
 export interface Flags extends Item {
@@ -32,7 +32,7 @@ export async function changeFlags(engine: Engine, change: (flags: Flags) => Flag
 export const EVERYTHING = "*";
 
 /** What holds a function's runs back: its own name if it is paused, or `EVERYTHING`. Bulk jobs are never held. */
-export function holdOn(flags: Flags, functionName: string): string | undefined {
+export function pauseOn(flags: Flags, functionName: string): string | undefined {
   if (functionName.startsWith("_")) return undefined;
   if (flags.panic) return EVERYTHING;
   return flags.pausedFunctions.includes(functionName) ? functionName : undefined;

@@ -1,12 +1,12 @@
 import type { Key } from "../../aws/table.ts";
 import { HOUR } from "../../rules/duration.ts";
 import type { Engine } from "../engine.ts";
-import { bySweeper, soon } from "../hints.ts";
-import { deleteUnchanged } from "../items.ts";
 import { leafKeysOfAllRounds, readGroups } from "../joins/record.ts";
-import { settle } from "./finish.ts";
-import { getRun, hasEnded, type RunRecord, reviseRun, runFolder, saveRun } from "./record.ts";
-import { expiryOf } from "./transitions.ts";
+import { getRun, hasEnded, type RunRecord, reviseRun, runFolder, saveRun } from "../runs/record.ts";
+import { expiryOf } from "../runs/transitions.ts";
+import { bySweeper, soon } from "../storage/hints.ts";
+import { deleteUnchanged } from "../storage/items.ts";
+import { settle } from "./settle.ts";
 
 /** Removes a run marked `deleting`. The run goes last, so that a crash leaves it due and nothing orphaned. */
 export async function purge(engine: Engine, run: RunRecord): Promise<void> {

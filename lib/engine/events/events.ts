@@ -1,15 +1,15 @@
 import pMap from "p-map";
-import type { Key } from "../aws/table.ts";
-import { DAY } from "../rules/duration.ts";
-import { derivedId, orderAt, timeOf } from "../rules/ids.ts";
-import { toJsonText } from "../rules/json.ts";
-import type { Engine } from "./engine.ts";
-import { arm, bySweeper, lookAgain, soon } from "./hints.ts";
-import { deleteUnchanged, type Item, save, toTtl } from "./items.ts";
-import { isInS3, type Payload, storePayload } from "./payloads.ts";
-import { oldestOpenRun } from "./runs/list.ts";
-import type { RunRecord } from "./runs/record.ts";
-import { wakeRun } from "./runs/wake.ts";
+import type { Key } from "../../aws/table.ts";
+import { DAY } from "../../rules/duration.ts";
+import { derivedId, orderAt, timeOf } from "../../rules/ids.ts";
+import { toJsonText } from "../../rules/json.ts";
+import type { Engine } from "../engine.ts";
+import { oldestOpenRun } from "../runs/list.ts";
+import type { RunRecord } from "../runs/record.ts";
+import { wakeRun } from "../runs/wake.ts";
+import { arm, bySweeper, lookAgain, soon } from "../storage/hints.ts";
+import { deleteUnchanged, type Item, save, toTtl } from "../storage/items.ts";
+import { isInS3, type Payload, storePayload } from "../storage/payloads.ts";
 
 // Events and the runs that wait for them share a partition, their topic. Each side writes its own item and then
 // reads the other's, so whichever comes second sees the first.

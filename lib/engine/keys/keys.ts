@@ -1,11 +1,11 @@
 import { createHash, randomBytes, timingSafeEqual } from "node:crypto";
-import type { Key as ItemKey } from "../aws/table.ts";
-import { type Duration, parseDuration } from "../rules/duration.ts";
-import { toIso } from "../rules/instant.ts";
-import { invalid, Refusal } from "../rules/refusal.ts";
-import { checkText, checkUser } from "../rules/text.ts";
-import type { Engine } from "./engine.ts";
-import { type Item, save } from "./items.ts";
+import type { Key as ItemKey } from "../../aws/table.ts";
+import { type Duration, parseDuration } from "../../rules/duration.ts";
+import { toIso } from "../../rules/instant.ts";
+import { invalid, Refusal } from "../../rules/refusal.ts";
+import { checkText, checkUser } from "../../rules/text.ts";
+import type { Engine } from "../engine.ts";
+import { type Item, save } from "../storage/items.ts";
 
 export const ROLES = ["read", "run", "admin"] as const;
 export type Role = (typeof ROLES)[number];

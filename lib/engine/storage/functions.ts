@@ -1,8 +1,8 @@
-import type { Callable } from "../function/context.ts";
-import { FUNCTION_NAME } from "../rules/catalog.ts";
-import { HOUR } from "../rules/duration.ts";
-import { Refusal } from "../rules/refusal.ts";
-import type { Engine } from "./engine.ts";
+import type { Callable } from "../../function/context.ts";
+import { FUNCTION_NAME } from "../../rules/catalog.ts";
+import { HOUR } from "../../rules/duration.ts";
+import { Refusal } from "../../rules/refusal.ts";
+import type { Engine } from "../engine.ts";
 
 export function nameOf(fn: Callable): string {
   return typeof fn === "string" ? fn : fn?.name;

@@ -1,6 +1,6 @@
-import type { Channel } from "../aws/settings.ts";
-import type { Engine } from "./engine.ts";
-import { readSecret } from "./secrets.ts";
+import type { Channel } from "../../aws/settings.ts";
+import type { Engine } from "../engine.ts";
+import { readSecret } from "../storage/secrets.ts";
 
 export interface Message {
   title: string;

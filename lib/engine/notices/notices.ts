@@ -1,14 +1,14 @@
-import type { Key } from "../aws/table.ts";
-import { DAY } from "../rules/duration.ts";
-import { cut } from "../rules/failure.ts";
-import { derivedId, shardOf } from "../rules/ids.ts";
-import { plural } from "../rules/text.ts";
+import type { Key } from "../../aws/table.ts";
+import { DAY } from "../../rules/duration.ts";
+import { cut } from "../../rules/failure.ts";
+import { derivedId, shardOf } from "../../rules/ids.ts";
+import { plural } from "../../rules/text.ts";
+import type { Engine } from "../engine.ts";
+import { errorOf, type RunRecord } from "../runs/record.ts";
+import { arm } from "../storage/hints.ts";
+import { type Item, LIST_SHARDS, save, toTtl } from "../storage/items.ts";
+import { mask } from "../storage/secrets.ts";
 import { deliver, type Message } from "./channels.ts";
-import type { Engine } from "./engine.ts";
-import { arm } from "./hints.ts";
-import { type Item, LIST_SHARDS, save, toTtl } from "./items.ts";
-import { errorOf, type RunRecord } from "./runs/record.ts";
-import { mask } from "./secrets.ts";
 
 /** A notification. It is stored and sent by the clock, so a channel that is down holds up no run. */
 export interface Notice extends Item {

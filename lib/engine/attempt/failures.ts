@@ -2,7 +2,7 @@ import { isFatal } from "../../function/errors.ts";
 import { type Failure, toFailure } from "../../rules/failure.ts";
 import { Refusal } from "../../rules/refusal.ts";
 import type { Engine } from "../engine.ts";
-import { mask } from "../secrets.ts";
+import { mask } from "../storage/secrets.ts";
 
 const OWN_FRAME =
   /node:|\/(chunk|cog)-[\w-]+\.mjs|\/lib\/(engine|aws|rules|function|testing)\/|\/node_modules\/@(aws-sdk|smithy)\//;

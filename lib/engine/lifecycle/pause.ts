@@ -1,13 +1,13 @@
-import type { Engine } from "./engine.ts";
-import { changeFlags, EVERYTHING, type Flags } from "./flags.ts";
-import { allHoldGates } from "./gates/gate.ts";
-import { offerHints } from "./hints.ts";
+import type { Engine } from "../engine.ts";
+import { allPauseGates } from "../gates/gate.ts";
+import { changeFlags, EVERYTHING, type Flags } from "../storage/flags.ts";
+import { offerHints } from "../storage/hints.ts";
 
 /** After the flag is cleared. If this is lost, each gate's own next look opens it. */
 function release(engine: Engine, subject: string): Promise<void> {
   return offerHints(
     engine,
-    allHoldGates(subject).map(({ pk, sk }) => ({ pk, sk })),
+    allPauseGates(subject).map(({ pk, sk }) => ({ pk, sk })),
   );
 }
 

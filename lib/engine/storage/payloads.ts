@@ -1,6 +1,6 @@
-import { derivedId } from "../rules/ids.ts";
-import type { Json } from "../rules/json.ts";
-import type { Engine } from "./engine.ts";
+import { derivedId } from "../../rules/ids.ts";
+import type { Json } from "../../rules/json.ts";
+import type { Engine } from "../engine.ts";
 
 /** Users' JSON as it is stored: the text itself, or where in S3 it is. */
 export type Payload = string | { object: string; bytes: number };

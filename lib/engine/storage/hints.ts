@@ -1,6 +1,6 @@
-import { CLOCK_QUEUE } from "../aws/queue-definition.ts";
-import { FORMAT_VERSION, type Key } from "../aws/table.ts";
-import type { Engine } from "./engine.ts";
+import { CLOCK_QUEUE } from "../../aws/queue-definition.ts";
+import { FORMAT_VERSION, type Key } from "../../aws/table.ts";
+import type { Engine } from "../engine.ts";
 import type { Item } from "./items.ts";
 
 /** A message: "look at this item". It may be lost, late or doubled, since the item says what to do. */

@@ -1,10 +1,10 @@
 import pMap from "p-map";
-import type { Bookmark, Key } from "../aws/table.ts";
-import { timeOf } from "../rules/ids.ts";
-import type { Engine } from "./engine.ts";
-import { type Addressed, dueHint, LOOKAHEAD_MS, queueName, sendHints } from "./hints.ts";
-import { BUSY_SHARDS, type Item, save, shardsOf } from "./items.ts";
-import { LISTS, type RunRecord } from "./runs/record.ts";
+import type { Bookmark, Key } from "../../aws/table.ts";
+import { timeOf } from "../../rules/ids.ts";
+import type { Engine } from "../engine.ts";
+import { LISTS, type RunRecord } from "../runs/record.ts";
+import { type Addressed, dueHint, LOOKAHEAD_MS, queueName, sendHints } from "../storage/hints.ts";
+import { BUSY_SHARDS, type Item, save, shardsOf } from "../storage/items.ts";
 
 /** How far the sweeper has come in one shard. */
 interface Place {

@@ -1,12 +1,12 @@
-import { isError } from "../aws/connect.ts";
-import type { Key } from "../aws/table.ts";
-import type { Context } from "../function/context.ts";
-import { parseDuration } from "../rules/duration.ts";
-import { derivedId } from "../rules/ids.ts";
-import { toJsonText } from "../rules/json.ts";
-import { checkBytes, LIMITS } from "../rules/limits.ts";
-import { checkNames, checkText } from "../rules/text.ts";
-import type { Engine } from "./engine.ts";
+import { isError } from "../../aws/connect.ts";
+import type { Key } from "../../aws/table.ts";
+import type { Context } from "../../function/context.ts";
+import { parseDuration } from "../../rules/duration.ts";
+import { derivedId } from "../../rules/ids.ts";
+import { toJsonText } from "../../rules/json.ts";
+import { checkBytes, LIMITS } from "../../rules/limits.ts";
+import { checkNames, checkText } from "../../rules/text.ts";
+import type { Engine } from "../engine.ts";
 import { deleteUnchanged, type Item, save, toTtl } from "./items.ts";
 import { isInS3, loadPayload, type Payload, storePayload } from "./payloads.ts";
 

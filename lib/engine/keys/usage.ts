@@ -1,6 +1,6 @@
-import { DAY, parseDuration } from "../rules/duration.ts";
-import type { Engine } from "./engine.ts";
-import { type Item, toTtl } from "./items.ts";
+import { DAY, parseDuration } from "../../rules/duration.ts";
+import type { Engine } from "../engine.ts";
+import { type Item, toTtl } from "../storage/items.ts";
 import type { Key } from "./keys.ts";
 
 export interface Usage {

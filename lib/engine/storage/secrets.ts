@@ -1,5 +1,5 @@
-import { Refusal } from "../rules/refusal.ts";
-import type { Engine } from "./engine.ts";
+import { Refusal } from "../../rules/refusal.ts";
+import type { Engine } from "../engine.ts";
 
 const FRESH_MS = 60_000;
 

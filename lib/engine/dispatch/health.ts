@@ -1,7 +1,7 @@
 import pMap from "p-map";
-import { CLOCK_QUEUE } from "../aws/queue-definition.ts";
-import { plural } from "../rules/text.ts";
-import type { Engine } from "./engine.ts";
+import { CLOCK_QUEUE } from "../../aws/queue-definition.ts";
+import { plural } from "../../rules/text.ts";
+import type { Engine } from "../engine.ts";
 import { BEAT_KEY, type Beat } from "./sweep.ts";
 
 export type Checks = Record<"table" | "queues" | "sweeper", { ok: boolean; detail: string }>;

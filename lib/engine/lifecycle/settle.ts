@@ -2,15 +2,15 @@ import { type Failure, failure } from "../../rules/failure.ts";
 import type { Engine } from "../engine.ts";
 import { overlapGate } from "../gates/gate.ts";
 import { wakeWaiters } from "../gates/waiters.ts";
-import { offerHints } from "../hints.ts";
-import type { Revision } from "../items.ts";
 import { advanceCalls } from "../joins/calls.ts";
 import { cancelGroups } from "../joins/group.ts";
 import { reportToParent } from "../joins/report.ts";
-import { noticeFailure } from "../notices.ts";
+import { noticeFailure } from "../notices/notices.ts";
+import { type EndStatus, errorOf, hasEnded, hintsFor, type RunRecord, reviseRun } from "../runs/record.ts";
+import { ended, settled } from "../runs/transitions.ts";
+import { offerHints } from "../storage/hints.ts";
+import type { Revision } from "../storage/items.ts";
 import { pauseAfterFailure } from "../workflows/record.ts";
-import { type EndStatus, errorOf, hasEnded, hintsFor, type RunRecord, reviseRun } from "./record.ts";
-import { ended, settled } from "./transitions.ts";
 
 /** Does what follows from a run's end. All of it is safe to repeat, and the run is due until the last write. */
 export async function settle(engine: Engine, run: RunRecord, { startsNext = true } = {}): Promise<RunRecord> {
