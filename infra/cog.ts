@@ -114,7 +114,9 @@ export class Cog extends Construct {
     for (const [name, bundle] of Object.entries(bundles.workers)) {
       const given = Object.hasOwn(functions, name) ? functions[name] : undefined;
       const variables = { ...props.variables, ...given?.variables };
-      this.#workers.add(summaryOf(build.functions, name), bundle, { ...given, variables });
+      const summary = summaryOf(build.functions, name);
+      const maxWorkers = summary.maxWorkers ?? props.maxWorkers;
+      this.#workers.add({ ...summary, maxWorkers }, bundle, { ...given, variables });
     }
 
     const clock = new Clock(this, "Clock", { platform, bundle: bundles.clock, queues, data });

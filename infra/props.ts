@@ -1,7 +1,7 @@
 import type { ISecurityGroup, IVpc, SubnetSelection } from "aws-cdk-lib/aws-ec2";
 import type { ILayerVersion } from "aws-cdk-lib/aws-lambda";
 import type { Channel } from "../lib/aws/settings.ts";
-import { LOCAL, parseEnvironments } from "../lib/project/environments.ts";
+import { ENVIRONMENT_FIELDS, LOCAL, parseEnvironments } from "../lib/project/environments.ts";
 import type { Duration } from "../lib/rules/duration.ts";
 
 export interface LambdaProps {
@@ -45,6 +45,11 @@ export interface CogProps {
   corsOrigins?: string[];
   /** For every Lambda that loads your code: the workers and the api. */
   variables?: Record<string, string>;
+  /**
+   * The most Lambdas that one function takes at once, 2 to 1,000. A function's own `maxWorkers` wins.
+   * @default 200, or the function's `concurrency` if that is higher
+   */
+  maxWorkers?: number;
   /** By function name. */
   functions?: Record<string, FunctionProps>;
   /** For the api Lambda, which checks each function's input and runs its `route`. */
@@ -52,10 +57,11 @@ export interface CogProps {
 }
 
 /** Holds props to the rules of cdk.json, whose fields they are. */
-export function checkProps(environment: string, { retention, channels, corsOrigins, variables }: CogProps): void {
+export function checkProps(environment: string, props: CogProps): void {
   if (environment === LOCAL) throw new Error(`"${LOCAL}" is local mode's name, and cannot be deployed`);
+  const given = Object.entries(props).filter(([name]) => ENVIRONMENT_FIELDS.includes(name));
   try {
-    parseEnvironments({ [environment]: { retention, channels, corsOrigins, variables } });
+    parseEnvironments({ [environment]: Object.fromEntries(given) });
   } catch (error) {
     throw new Error((error as Error).message.replaceAll("cdk.json context.cog.environments.", "Cog's environment "));
   }

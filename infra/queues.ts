@@ -43,11 +43,12 @@ export class Queues extends Construct {
 export function consume(
   lambda: LambdaFunction,
   queue: Queue,
-  { batchSize, batchWindowSeconds }: QueueDefinition,
+  { batchSize, batchWindowSeconds, maxWorkers }: QueueDefinition,
 ): void {
   lambda.addEventSource(
     new SqsEventSource(queue, {
       batchSize,
+      maxConcurrency: maxWorkers,
       maxBatchingWindow: batchWindowSeconds > 0 ? Duration.seconds(batchWindowSeconds) : undefined,
       // Without it, a normal return deletes the failed messages too.
       reportBatchItemFailures: true,

@@ -1,4 +1,4 @@
-import { type FunctionSummary, workerTimeoutSeconds } from "../rules/catalog.ts";
+import { type FunctionSummary, MAX_WORKERS, workerTimeoutSeconds } from "../rules/catalog.ts";
 
 // A queue's name is the environment's prefix (at most 32 characters) plus one of these or a function's name.
 // Neither can be a function's name.
@@ -20,6 +20,8 @@ export interface QueueDefinition {
   batchSize: number;
   batchWindowSeconds: number;
   maxReceiveCount: number;
+  /** The most Lambdas that its event source runs at once. The clock's has no such limit. */
+  maxWorkers?: number;
 }
 
 function defineQueue(name: string, timeoutSeconds: number, batchSize: number): QueueDefinition {
@@ -38,6 +40,14 @@ function defineQueue(name: string, timeoutSeconds: number, batchSize: number): Q
 
 export const clockQueue: QueueDefinition = defineQueue(CLOCK_QUEUE, CLOCK_TIMEOUT_SECONDS, 10);
 
-export function functionQueue(summary: Pick<FunctionSummary, "name" | "timeoutMs" | "batch">): QueueDefinition {
-  return defineQueue(summary.name, workerTimeoutSeconds(summary), summary.batch);
+type Queued = Pick<FunctionSummary, "name" | "timeoutMs" | "batch" | "maxWorkers" | "slots">;
+
+/** Without a limit, one function's backlog would take the whole account, and throttle the api and the clock. */
+function maxWorkersOf({ maxWorkers, slots = 0 }: Queued): number {
+  return maxWorkers ?? Math.min(Math.max(MAX_WORKERS.byDefault, slots), MAX_WORKERS.most);
+}
+
+export function functionQueue(summary: Queued): QueueDefinition {
+  const queue = defineQueue(summary.name, workerTimeoutSeconds(summary), summary.batch);
+  return { ...queue, maxWorkers: maxWorkersOf(summary) };
 }

@@ -52,6 +52,8 @@ export interface FunctionOptions<
   memory?: number;
   /** Runs that one invocation works on at once. */
   batch?: number;
+  /** The most Lambdas that it takes at once, 2 to 1,000, in place of the environment's. */
+  maxWorkers?: number;
   concurrency?: number | ({ limit: number } & Keyed<Parsed<InputSchema>>);
   rateLimit?: { limit: number; per: Duration } & Keyed<Parsed<InputSchema>>;
   debounce?: { period: Duration } & Keyed<Parsed<InputSchema>>;

@@ -2,7 +2,7 @@ import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/sp
 import type { FunctionSummary } from "../rules/catalog.ts";
 import type { Json } from "../rules/json.ts";
 import type { FunctionDefinition } from "./define.ts";
-import { timeoutMsOf } from "./options.ts";
+import { slotsOf, timeoutMsOf } from "./options.ts";
 
 function isDefinition(value: unknown): value is FunctionDefinition {
   return Object(value).kind === "cog.function";
@@ -53,6 +53,8 @@ export function summarize({ name, options }: FunctionDefinition): FunctionSummar
     timeoutMs: timeoutMsOf(options),
     memoryMb: options.memory ?? 512,
     batch: options.batch ?? 1,
+    maxWorkers: options.maxWorkers,
+    slots: slotsOf(options),
     inputSchema: jsonSchemaOf(options.input, "input"),
     outputSchema: jsonSchemaOf(options.output, "output"),
   };

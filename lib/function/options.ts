@@ -1,4 +1,4 @@
-import { FUNCTION_NAME } from "../rules/catalog.ts";
+import { FUNCTION_NAME, MAX_WORKERS } from "../rules/catalog.ts";
 import { type Duration, parseDuration } from "../rules/duration.ts";
 import { isRecord } from "../rules/json.ts";
 import { didYouMean } from "../rules/suggest.ts";
@@ -83,6 +83,7 @@ const checkAll = fields(
     timeout: duration("1ms", "15m"),
     memory: whole(128, 10_240),
     batch: whole(1, 10_000),
+    maxWorkers: whole(MAX_WORKERS.least, MAX_WORKERS.most),
     concurrency: (value) => (isRecord(value) ? fields({ limit: slots, key: callback }, ["limit"]) : slots)(value),
     rateLimit: fields({ limit: whole(1, 1e9), per: duration("1ms", "366d"), key: callback }, ["limit", "per"]),
     debounce: fields({ period: duration("1ms", "366d"), key: callback }, ["period"]),
@@ -98,6 +99,11 @@ const checkAll = fields(
 export function checkOptions(options: FunctionOptions): void {
   const fault = checkAll(options) ?? (options.run || options.route ? undefined : "needs run, route or both");
   if (fault) throw new TypeError(`Function ${JSON.stringify(options?.name ?? "")}: ${fault}`);
+}
+
+export function slotsOf({ concurrency }: FunctionOptions): number | undefined {
+  if (typeof concurrency !== "object") return concurrency;
+  return "total" in concurrency && typeof concurrency.total === "number" ? concurrency.total : concurrency.limit;
 }
 
 export function timeoutMsOf(options: FunctionOptions): number {

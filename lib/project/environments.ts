@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import * as z from "zod";
 import type { Channel } from "../aws/settings.ts";
+import { MAX_WORKERS } from "../rules/catalog.ts";
 import { type Duration, parseDuration } from "../rules/duration.ts";
 import { formatPath } from "../rules/refusal.ts";
 import { didYouMean } from "../rules/suggest.ts";
@@ -16,6 +17,7 @@ export interface Environment {
   corsOrigins?: string[];
   production?: boolean;
   variables?: Record<string, string>;
+  maxWorkers?: number;
 }
 
 export type Environments = Record<string, Environment>;
@@ -59,6 +61,11 @@ const origin = z
   .string()
   .regex(/^(\*|https?:\/\/[^/\s]+)$/, 'must be "*" or an origin with no path, like "https://app.example.com"');
 
+function whole(least: number, most: number): z.ZodInt {
+  const error = `must be a whole number from ${least} to ${most}`;
+  return z.int(error).min(least, error).max(most, error);
+}
+
 const environment = fields({
   account: z.string("must be 12 digits, in quotes").regex(/^\d{12}$/, "must be 12 digits"),
   region: z.string().regex(/^[a-z]+(-[a-z]+)+-\d+$/, 'must be a region, like "eu-west-1"'),
@@ -67,7 +74,10 @@ const environment = fields({
   corsOrigins: z.array(origin),
   production: z.boolean(),
   variables: z.record(z.string().regex(/^[A-Za-z]\w*$/), z.string()),
+  maxWorkers: whole(MAX_WORKERS.least, MAX_WORKERS.most),
 }).partial();
+
+export const ENVIRONMENT_FIELDS: string[] = Object.keys(environment.shape);
 
 const environments = z.record(z.string().regex(NAME), environment, {
   error: ({ code }) =>

@@ -3,6 +3,9 @@ import type { Json } from "./json.ts";
 export const FUNCTION_NAME = /^[A-Za-z][A-Za-z0-9_-]{0,47}$/;
 export const DEFAULT_USER = "defaultUser";
 
+/** What an event source's `MaximumConcurrency` may be. The default is a fifth of a usual account. */
+export const MAX_WORKERS = { least: 2, most: 1000, byDefault: 200 } as const;
+
 /** What is known of a function without loading its code. */
 export interface FunctionSummary {
   name: string;
@@ -14,6 +17,10 @@ export interface FunctionSummary {
   timeoutMs: number;
   memoryMb: number;
   batch: number;
+  /** The function's own option. */
+  maxWorkers?: number;
+  /** How many runs its `concurrency` is known to let in at once: with a key, there may be more. */
+  slots?: number;
   /** JSON Schema (draft 2020-12), or null where the function has no schema or its library gives none. */
   inputSchema: Json;
   outputSchema: Json;
