@@ -16,7 +16,7 @@ const dir = newProject({
   "functions/resize.ts": `import { native } from "native-addon";\n${functionFile("resize", "run: () => native()")}`,
   "functions/node_modules/native-addon/index.js": 'exports.native = () => "the code of the addon";',
   // Names that mean something to CDK or to JavaScript, and two that differ only in case.
-  "functions/a.ts": functionFile("Default", 'timeout: "15m", batch: 100, memory: 2048, run: () => null'),
+  "functions/a.ts": functionFile("Default", 'timeout: "15m", batch: 100, memory: 2048, maxWorkers: 7, run: () => null'),
   "functions/b.ts": functionFile("default"),
   "functions/c.ts": functionFile("constructor"),
   "functions/ping.ts": functionFile("ping", "route: () => null"),
@@ -40,6 +40,7 @@ describe("in a stack of your own", () => {
     cog = new Cog(stack, "Jobs", {
       dir,
       environment: "shop",
+      maxWorkers: 30,
       variables: { SHOP: "everywhere" },
       functions: {
         resize: {
@@ -117,7 +118,11 @@ describe("in a stack of your own", () => {
       BatchSize: 100,
       MaximumBatchingWindowInSeconds: 1,
       FunctionResponseTypes: ["ReportBatchItemFailures"],
+      ScalingConfig: { MaximumConcurrency: 7 },
     });
+    // The clock's has no limit, and the other functions have the environment's.
+    const limits = mappings.map(({ Properties }) => Properties.ScalingConfig?.MaximumConcurrency);
+    expect(limits.sort()).toEqual([30, 30, 30, 7, undefined]);
   });
 
   test("a function with only a route has no queue and no worker", () => {

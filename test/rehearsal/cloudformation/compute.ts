@@ -71,7 +71,10 @@ export function compute(cloud: Cloud, assetAt: (key: string) => string): Record<
     },
 
     "AWS::Lambda::EventSourceMapping": {
-      knows: ["EventSourceArn", "FunctionName", "BatchSize", "MaximumBatchingWindowInSeconds", "FunctionResponseTypes"],
+      knows: [
+        ...["EventSourceArn", "FunctionName", "BatchSize", "MaximumBatchingWindowInSeconds"],
+        ...["FunctionResponseTypes", "ScalingConfig"],
+      ],
       async put({ EventSourceArn, FunctionName, BatchSize = 10, ...rest }, name, before) {
         const lambda = lambdas.get(arnOf("lambda", `function:${FunctionName}`));
         const queue = queues.get(EventSourceArn);
@@ -79,6 +82,8 @@ export function compute(cloud: Cloud, assetAt: (key: string) => string): Record<
           throw new Error(`${queue.name}: visibility is below the timeout`);
         if (BatchSize > 10 && !rest.MaximumBatchingWindowInSeconds)
           throw new Error(`${queue.name}: a batch over 10 needs a window`);
+        const most = rest.ScalingConfig?.MaximumConcurrency ?? 2;
+        if (most < 2 || most > 1000) throw new Error(`${queue.name}: MaximumConcurrency is from 2 to 1,000`);
         for (const action of ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes"]) {
           account.demand({ principal: lambda.configuration.roleArn, action, resource: EventSourceArn });
         }
