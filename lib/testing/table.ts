@@ -1,56 +1,65 @@
-import { createRequire } from "node:module";
-import type { AttributeValue, QueryCommandInput } from "@aws-sdk/client-dynamodb";
-import { createTableInput, INDEXES, TTL_ATTRIBUTE } from "../aws/table-definition.ts";
+import { Readable } from "node:stream";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { createTableInput, INDEXES, TABLE_KEYS, TTL_ATTRIBUTE } from "../aws/table-definition.ts";
+import { act, type Callback, OPTIONS, type RawItem, type Request, rules } from "./dynamodb/dynalite.ts";
+import { readRequest } from "./dynamodb/requests.ts";
+import { SortedIndex } from "./dynamodb/sorted-index.ts";
 import { awsError, type MemoryService } from "./service.ts";
 
-export type RawItem = Record<string, AttributeValue>;
+export type { RawItem };
 
-type Callback = (error: unknown, output?: unknown) => void;
-
-interface Rows {
-  put(key: string, item: RawItem, done: Callback): void;
-  del(key: string, done: Callback): void;
-}
-
-const require = createRequire(import.meta.url);
-const PARTITION_KEYS = ["pk", ...Object.values(INDEXES).map(({ partitionKey }) => partitionKey)];
+/** Calls are answered at once, so a loop of them would keep timers from ever ringing. */
+const CALLS_IN_A_TURN = 1000;
 
 const expiryOf = (item: RawItem | undefined): number =>
   1000 * Number(item?.[TTL_ATTRIBUTE]?.N ?? Number.POSITIVE_INFINITY);
 
-/** Dynalite, the emulator of local mode, called without its HTTP server: the same conditions, indexes and refusals. */
+const storeOf = (definition: object, rows: object): object => ({
+  options: OPTIONS,
+  getTable: (_name: string, done: Callback) => done(null, definition),
+  getItemDb: () => rows,
+  getIndexDb: () => rows,
+});
+
+/** The conditions, updates and refusals of dynalite, the emulator of local mode, on items that are kept in maps. */
 export class MemoryTable implements MemoryService {
   readonly items = new Map<string, RawItem>();
   /** Told of each item that is written or deleted. */
   readonly watchers = new Set<(before: RawItem | undefined, after: RawItem | undefined) => void>();
-  readonly ready: Promise<unknown>;
-  readonly #store = require("dynalite/db").create({ createTableMs: 0 });
-  readonly #partitions = new Map<string, Set<RawItem>>();
+  readonly ready: Promise<unknown> = Promise.resolve();
+  readonly #indexes = new Map<string | undefined, SortedIndex>([
+    [undefined, new SortedIndex(TABLE_KEYS.partitionKey, TABLE_KEYS.sortKey)],
+  ]);
   readonly #name: string;
+  readonly #store: object;
+  /** Has no rows: it is asked only whether it refuses a query. */
+  readonly #judge: object;
   #nextExpiry = Number.POSITIVE_INFINITY;
+  #calls = 0;
 
   constructor(name: string) {
     this.#name = name;
-    const rows: Rows = this.#store.getItemDb(name);
-    const { put, del } = rows;
-    rows.put = (key, item, done) => put(key, item, this.#noting(key, item, done));
-    rows.del = (key, done) => del(key, this.#noting(key, undefined, done));
-    this.ready = this.call("CreateTable", createTableInput(name)).then(() => this.#keepDefinition(name));
+    for (const [index, { partitionKey, sortKey, projected }] of Object.entries(INDEXES))
+      this.#indexes.set(index, new SortedIndex(partitionKey, sortKey.name, projected));
+    const definition = createTableInput(name);
+    this.#judge = storeOf(definition, { createValueStream: () => Readable.from([]) });
+    // Dynalite is not told of the indexes, which it would keep at several times the cost.
+    this.#store = storeOf(
+      { ...definition, GlobalSecondaryIndexes: undefined },
+      {
+        lock: (_key: string, work: (release: (done: Callback) => Callback) => void) => work((done) => done),
+        get: (key: string, done: Callback) => done(null, this.items.get(key)),
+        put: (key: string, item: RawItem, done: Callback) =>
+          done(rules.validateItem(item, definition) ?? this.#write(key, item)),
+        del: (key: string, done: Callback) => done(this.#write(key, undefined)),
+      },
+    );
   }
 
   async call(operation: string, input: object): Promise<unknown> {
-    // Most of what a sweep or a list reads is empty shards.
-    if (operation === "Query" && this.#isEmpty(input as QueryCommandInput)) return { Items: [], Count: 0 };
-    const name = operation.replace(/^./, (letter) => letter.toLowerCase());
-    const { checkTypes, checkValidations } = require("dynalite/validations");
-    const { types, custom } = require(`dynalite/validations/${name}`);
-    const { promise, resolve, reject } = Promise.withResolvers();
+    if (++this.#calls % CALLS_IN_A_TURN === 0) await nextTurn();
     try {
-      const data = checkTypes(JSON.parse(JSON.stringify(input)), types);
-      checkValidations(data, types, custom, this.#store);
-      const done: Callback = (error, output) => (error ? reject(error) : resolve(output ?? {}));
-      require(`dynalite/actions/${name}`)(this.#store, data, done);
-      return await promise;
+      return operation === "Query" ? this.#query(input) : act(operation, this.#store, readRequest(operation, input));
     } catch (error) {
       const { __type, message } = Object(error).body ?? {};
       throw __type ? awsError(__type.split("#")[1], message) : error;
@@ -68,41 +77,21 @@ export class MemoryTable implements MemoryService {
     }
   }
 
-  /** Dynalite would read and parse the table's definition for each call. */
-  async #keepDefinition(name: string): Promise<void> {
-    const definition = await new Promise((resolve) =>
-      this.#store.tableDb.get(name, (_: unknown, table: unknown) => resolve(table)),
-    );
-    this.#store.getTable = (...given: unknown[]): void => (given.at(-1) as Callback)(null, definition);
+  #query(input: Request): unknown {
+    const index = this.#indexes.get(input.IndexName);
+    // Most of what a sweep or a list reads is empty shards.
+    const partition = input.ExpressionAttributeValues?.[":partition"]?.S;
+    if (partition && index?.has(partition) === false) return { Items: [], Count: 0, ScannedCount: 0 };
+    const request = readRequest("Query", input, (parsed) => act("Query", this.#judge, parsed));
+    return index?.query(request);
   }
 
-  #isEmpty({ IndexName, ExpressionAttributeValues: values = {} }: QueryCommandInput): boolean {
-    const key = IndexName ? INDEXES[IndexName as keyof typeof INDEXES].partitionKey : "pk";
-    const items = this.#partitions.get(`${key} ${values[":partition"]?.S}`);
-    if (!items || IndexName !== "due") return !items;
-    const [from, to] = [Number(values[":from"]?.N ?? 0), Number(values[":to"]?.N ?? Number.POSITIVE_INFINITY)];
-    return !items.values().some(({ dueAt }) => Number(dueAt?.N) >= from && Number(dueAt?.N) <= to);
-  }
-
-  #file(before: RawItem | undefined, after: RawItem | undefined): void {
-    for (const key of PARTITION_KEYS) {
-      const [left, entered] = [before, after].map((item) => item?.[key] && `${key} ${item[key].S}`);
-      if (left && before && this.#partitions.get(left)?.delete(before) && this.#partitions.get(left)?.size === 0)
-        this.#partitions.delete(left);
-      if (entered && after)
-        this.#partitions.set(entered, (this.#partitions.get(entered) ?? new Set<RawItem>()).add(after));
-    }
-  }
-
-  #noting(key: string, after: RawItem | undefined, done: Callback): Callback {
-    return (error) => {
-      const before = this.items.get(key);
-      if (after) this.items.set(key, after);
-      else this.items.delete(key);
-      this.#nextExpiry = Math.min(this.#nextExpiry, expiryOf(after));
-      this.#file(before, after);
-      for (const watch of this.watchers) watch(before, after);
-      done(error);
-    };
+  #write(key: string, after: RawItem | undefined): void {
+    const before = this.items.get(key);
+    if (after) this.items.set(key, after);
+    else this.items.delete(key);
+    this.#nextExpiry = Math.min(this.#nextExpiry, expiryOf(after));
+    for (const index of this.#indexes.values()) index.replace(before, after);
+    for (const watch of this.watchers) watch(before, after);
   }
 }
