@@ -11,7 +11,7 @@ import {
   UpdateItemCommand,
   type WriteRequest,
 } from "@aws-sdk/client-dynamodb";
-import { marshall, unmarshall } from "@aws-sdk/util-dynamodb";
+import { convertToAttr, marshall, unmarshall } from "@aws-sdk/util-dynamodb";
 import pMap from "p-map";
 import { type Connect, inChunks, type Pause, unless, untilDone } from "./connect.ts";
 import { INDEXES, type IndexName } from "./table-definition.ts";
@@ -64,7 +64,14 @@ export interface QueryPage<Item> {
 
 type Attributes = Record<string, AttributeValue>;
 
-const encode = (value: object): Attributes => marshall(value, { removeUndefinedValues: true });
+interface Placeholders {
+  ExpressionAttributeNames?: Record<string, string>;
+  ExpressionAttributeValues?: Attributes;
+}
+
+const ENCODING = { removeUndefinedValues: true };
+
+const encode = (value: object): Attributes => marshall(value, ENCODING);
 const keyOf = ({ pk, sk }: Key): Attributes => ({ pk: { S: pk }, sk: { S: sk } });
 
 function decode<Item>(attributes: Attributes): Item {
@@ -74,15 +81,28 @@ function decode<Item>(attributes: Attributes): Item {
   return item as Item;
 }
 
-/** DynamoDB refuses names and values that no expression uses, and empty maps of them. */
-function placeholders(expressions: string, values: Record<string, unknown> = {}): object {
+/** The same few expressions come again and again. */
+const placeholdersIn = new Map<string, { names?: Record<string, string>; values: string[] }>();
+
+function findPlaceholders(expressions: string): { names?: Record<string, string>; values: string[] } {
   const used = (sign: RegExp): string[] => [...new Set(expressions.match(sign))];
   const names = used(/#\w+/g).map((name) => [name, name.slice(1)]);
-  const given = used(/:\w+/g).map((name) => [name, values[name.slice(1)]]);
-  return {
-    ...(names.length > 0 && { ExpressionAttributeNames: Object.fromEntries(names) }),
-    ...(given.length > 0 && { ExpressionAttributeValues: encode(Object.fromEntries(given)) }),
-  };
+  const found = { names: names.length > 0 ? Object.fromEntries(names) : undefined, values: used(/:\w+/g) };
+  if (placeholdersIn.size < 1000) placeholdersIn.set(expressions, found);
+  return found;
+}
+
+/** DynamoDB refuses names and values that no expression uses, and empty maps of them. */
+function placeholders(expressions: string, given: object = {}): Placeholders {
+  const { names, values } = placeholdersIn.get(expressions) ?? findPlaceholders(expressions);
+  const found: Placeholders = names ? { ExpressionAttributeNames: names } : {};
+  for (const name of values) {
+    const value = (given as Record<string, unknown>)[name.slice(1)];
+    found.ExpressionAttributeValues ??= {};
+    if (value !== undefined)
+      found.ExpressionAttributeValues[name] = typeof value === "string" ? { S: value } : convertToAttr(value, ENCODING);
+  }
+  return found;
 }
 
 function conditionInput({ when, values }: Condition): object {
@@ -200,7 +220,7 @@ export class Table {
         ScanIndexForward: !query.descending,
         Limit: query.limit,
         ExclusiveStartKey: query.after && encode(query.after),
-        ...placeholders(expression, { ...query }),
+        ...placeholders(expression, query),
       }),
     );
     return {
