@@ -22,6 +22,8 @@ export interface Settings {
   topicArn?: string;
   /** Secrets are the SSM parameters under this path. Without it they are environment variables. */
   secretPath?: string;
+  /** The secrets that are put into `process.env` before a function's file is loaded. */
+  secretVariables?: string[];
   /** Only local mode turns this on: a missing variable leaves the API closed. */
   openWithoutKey: boolean;
 }
@@ -46,6 +48,7 @@ export function toVariables(settings: Settings): Record<string, string> {
     COG_CHANNELS: JSON.stringify(settings.channels),
     ...(settings.topicArn && { COG_TOPIC_ARN: settings.topicArn }),
     ...(settings.secretPath && { COG_SECRET_PATH: settings.secretPath }),
+    ...(settings.secretVariables?.length && { COG_SECRET_VARIABLES: settings.secretVariables.join() }),
     ...(settings.openWithoutKey && { COG_OPEN_WITHOUT_KEY: "true" }),
   };
 }
@@ -63,6 +66,7 @@ export function fromVariables(variables: Variables): Settings {
     channels: JSON.parse(need("COG_CHANNELS")),
     topicArn: variables.COG_TOPIC_ARN,
     secretPath: variables.COG_SECRET_PATH,
+    secretVariables: variables.COG_SECRET_VARIABLES?.split(","),
     openWithoutKey: variables.COG_OPEN_WITHOUT_KEY === "true",
   };
 }

@@ -2,10 +2,13 @@ import middy from "@middy/core";
 import type { Context } from "aws-lambda";
 import { createApi } from "../api/api.ts";
 import { type HttpEvent, type HttpResult, jsonAnswer } from "../api/http.ts";
+import { lazily } from "../aws/connect.ts";
 import type { FunctionDefinition } from "../function/define.ts";
 import { definitionOf } from "../function/module.ts";
 import type { FunctionSummary } from "../rules/catalog.ts";
+import { Refusal } from "../rules/refusal.ts";
 import { lambdaEngine } from "./runtime.ts";
+import { loadSecretVariables } from "./secret-variables.ts";
 
 export interface ApiProject {
   functions: FunctionSummary[];
@@ -19,8 +22,17 @@ export function createApiHandler({
   load,
   dashboardDir,
 }: ApiProject): (event: HttpEvent, context: Context) => Promise<HttpResult> {
-  const define = async (name: string): Promise<FunctionDefinition> => definitionOf(await load(name));
-  const api = createApi({ engine: lambdaEngine(), functions, define, dashboardDir });
+  const engine = lambdaEngine();
+  // Not at the start: most routes load no function, and must answer while a secret is missing.
+  const secretsLoaded = lazily(() => loadSecretVariables(engine));
+  const define = async (name: string): Promise<FunctionDefinition> => {
+    await secretsLoaded().catch((error: Error) => {
+      engine.log.error("The secret variables could not be read", { error });
+      throw new Refusal(503, `The function "${name}" cannot be loaded without its secret variables. ${error.message}`);
+    });
+    return definitionOf(await load(name));
+  };
+  const api = createApi({ engine, functions, define, dashboardDir });
   // The gateway's own answer to a timeout would not have Cog's shape.
   const timeoutEarlyResponse = (): HttpResult =>
     jsonAnswer({

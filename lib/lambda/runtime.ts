@@ -1,5 +1,6 @@
 import { fromVariables } from "../aws/settings.ts";
 import { createEngine, type Engine, type Logger, type Metric } from "../engine/engine.ts";
+import { mask } from "../engine/storage/secrets.ts";
 
 // Powertools would print the same lines, and add a tenth to each cold start.
 
@@ -16,12 +17,10 @@ function showErrors(_key: string, value: unknown): unknown {
 }
 
 /** Not by the console, which Lambda prefixes with text and Cog sends to the run's log. */
-function printLine(fields: object): void {
-  process.stdout.write(`${JSON.stringify(fields, showErrors)}\n`);
-}
-
-function logAt(level: string): Logger["info"] {
-  return (message, fields) => printLine({ level, message, timestamp: new Date().toISOString(), ...fields });
+function printLine(fields: object, hide: (text: string) => string = (text) => text): void {
+  const show = (key: string, value: unknown): unknown =>
+    typeof value === "string" ? hide(value) : showErrors(key, value);
+  process.stdout.write(`${JSON.stringify(fields, show)}\n`);
 }
 
 /** CloudWatch bills each combination of dimensions, so functions are told apart in the logs instead. */
@@ -38,6 +37,13 @@ function measurer(Environment: string): Engine["measure"] {
 /** The engine of a Lambda: settings from its variables, logs as JSON lines, and metrics in the embedded metric format. */
 export function lambdaEngine(): Engine {
   const settings = fromVariables(process.env);
+  const logAt =
+    (level: string): Logger["info"] =>
+    (message, fields) =>
+      printLine({ level, message, timestamp: new Date().toISOString(), ...fields }, (text) => mask(engine, text));
   const log = { debug: logAt("DEBUG"), info: logAt("INFO"), warn: logAt("WARN"), error: logAt("ERROR") };
-  return createEngine(settings, { log, measure: measurer(settings.environment) });
+  // Local mode sets it where the SDK's own variables lead a function's clients to a real account.
+  const clientConfig = JSON.parse(process.env.COG_CLIENT_CONFIG ?? "{}");
+  const engine = createEngine(settings, { log, measure: measurer(settings.environment), clientConfig });
+  return engine;
 }

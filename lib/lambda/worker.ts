@@ -1,12 +1,21 @@
 import { readAsWorker } from "../engine/dispatch/messages.ts";
+import type { Engine } from "../engine/engine.ts";
 import type { FunctionDefinition } from "../function/define.ts";
+import { definitionOf } from "../function/module.ts";
 import { type QueueHandler, queueHandler } from "./queue.ts";
 import { lambdaEngine } from "./runtime.ts";
+import { loadSecretVariables } from "./secret-variables.ts";
 
 const OVERRAN_EXIT_CODE = 75;
 
-export function createWorkerHandler(definition: FunctionDefinition): QueueHandler {
+/** `load` imports the function's file, which may read secret variables at its top. */
+export async function startWorker(load: () => Promise<Record<string, unknown>>): Promise<QueueHandler> {
   const engine = lambdaEngine();
+  await loadSecretVariables(engine);
+  return createWorkerHandler(definitionOf(await load()), engine);
+}
+
+export function createWorkerHandler(definition: FunctionDefinition, engine: Engine = lambdaEngine()): QueueHandler {
   return queueHandler(
     engine,
     (call, body) => readAsWorker(engine, Object.assign(call, { definition }), body),

@@ -47,6 +47,7 @@ function settingsOf({ environment }: Release, { services, auth }: DeploymentOpti
     schedulerRoleArn: `arn:aws:iam::${queueArnPrefix.split(":")[4]}:role/${RESOURCE_NAME}`,
     retentionMs: parseDuration(environment.retention ?? DEFAULT_RETENTION),
     channels: environment.channels ?? [],
+    secretVariables: environment.secretVariables,
     openWithoutKey: !auth,
   };
 }

@@ -1,7 +1,7 @@
 import { readdirSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { bundleApi, bundleOwn, bundleWorkers, type WorkerMemory } from "../project/bundles.ts";
-import { type Environment, LOCAL, readEnvironments } from "../project/environments.ts";
+import { type Environment, environmentOf, LOCAL, readEnvironments } from "../project/environments.ts";
 import { readProject } from "../project/read.ts";
 import type { FunctionSummary } from "../rules/catalog.ts";
 import type { WorkflowSpec } from "../rules/workflow.ts";
@@ -34,7 +34,7 @@ export async function buildRelease(dir: string, outDir: string, memory: WorkerMe
     workflows: project.workflows,
     warnings: project.warnings,
     bundles: { api, clock, workers },
-    environment: readEnvironments(dir)[LOCAL] ?? {},
+    environment: environmentOf(readEnvironments(dir), LOCAL),
     variables,
     sources: project.sources,
   };

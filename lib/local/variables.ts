@@ -1,22 +1,12 @@
-import { existsSync, readFileSync } from "node:fs";
 import { devNull } from "node:os";
-import { join } from "node:path";
-import { parseEnv } from "node:util";
+import { readDotEnv } from "../project/dot-env.ts";
 import { LOCAL, readEnvironments } from "../project/environments.ts";
 
 export const REGION = "us-east-1";
 export const CREDENTIALS = { accessKeyId: "local", secretAccessKey: "local" };
 
 /** Whatever could lead an SDK to a real account, open the API, or is the command's own key. */
-const WITHHELD = /^(AWS_|COG_(KEY|OPEN_WITHOUT_KEY|SECRET_PATH|TOPIC_ARN)$)/i;
-
-function readDotEnv(dir: string): NodeJS.ProcessEnv {
-  const file = join(dir, ".env");
-  if (!existsSync(file)) return {};
-  const bytes = readFileSync(file);
-  // PowerShell's `>` writes UTF-16.
-  return parseEnv(new TextDecoder(bytes[0] === 0xff && bytes[1] === 0xfe ? "utf-16le" : "utf-8").decode(bytes));
-}
+const WITHHELD = /^(AWS_|COG_(KEY|CLIENT_CONFIG|OPEN_WITHOUT_KEY|SECRET_PATH|SECRET_VARIABLES|TOPIC_ARN)$)/i;
 
 /** What functions see locally: cdk.json's `local` variables, then `.env`, then the shell, with dummy credentials. */
 export function localVariables(dir: string): NodeJS.ProcessEnv {

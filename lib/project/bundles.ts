@@ -8,9 +8,9 @@ import type { Project, ReadOptions } from "./read.ts";
 import { runtimeFiles } from "./runtime.ts";
 
 // The function is imported last, so that an error as it loads has a mapped stack too.
-const WORKER_INDEX = `import { createWorkerHandler, definitionOf, mapStacksOf } from "./cog-worker.mjs";
+const WORKER_INDEX = `import { mapStacksOf, startWorker } from "./cog-worker.mjs";
 mapStacksOf(import.meta.resolve("./function.mjs"));
-export const handler = createWorkerHandler(definitionOf(await import("./function.mjs")));
+export const handler = await startWorker(() => import("./function.mjs"));
 `;
 
 // V8 reads JSON faster than it does the same data as code.

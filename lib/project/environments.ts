@@ -17,6 +17,7 @@ export interface Environment {
   corsOrigins?: string[];
   production?: boolean;
   variables?: Record<string, string>;
+  secretVariables?: string[];
   maxWorkers?: number;
 }
 
@@ -74,6 +75,13 @@ const environment = fields({
   corsOrigins: z.array(origin),
   production: z.boolean(),
   variables: z.record(z.string().regex(/^[A-Za-z]\w*$/), z.string()),
+  secretVariables: z.array(
+    z
+      .string()
+      .regex(/^[A-Za-z]\w*$/, 'must be the name of a variable, like "STRIPE_KEY"')
+      .refine((name) => !/^(AWS|COG)_/.test(name), "must not start with AWS_ or COG_, which are taken"),
+    'must be a list of names, like ["STRIPE_KEY"]. Their values do not belong in this file',
+  ),
   maxWorkers: whole(MAX_WORKERS.least, MAX_WORKERS.most),
 }).partial();
 
@@ -115,4 +123,11 @@ export function readExternal(dir: string): string[] {
   const parsed = z.array(z.string().min(1)).safeParse(readContext(dir).external ?? []);
   if (!parsed.success) throw new ProjectFaults(["cdk.json context.cog.external: must be an array of package names"]);
   return parsed.data;
+}
+
+/** Local mode reads one `.env` for all, so it masks what any environment keeps secret. */
+export function environmentOf(environments: Environments, name: string): Environment {
+  if (name !== LOCAL) return environments[name] ?? {};
+  const secrets = Object.values(environments).flatMap(({ secretVariables = [] }) => secretVariables);
+  return { ...environments[LOCAL], secretVariables: [...new Set(secrets)] };
 }

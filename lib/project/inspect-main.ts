@@ -8,6 +8,7 @@ import { check } from "../function/validate.ts";
 import { readScheduleFile } from "../rules/schedule-file/read.ts";
 import { dieWithParent } from "./child.ts";
 import type { Findings, Progress, Question } from "./inspect.ts";
+import { watchVariables } from "./variable-reads.ts";
 
 const tell = (progress: Progress): Promise<unknown> => new Promise((sent) => process.send?.(progress, sent));
 
@@ -21,21 +22,28 @@ function placeOf(error: unknown, file: string): string {
 
 async function answer({ modules, scheduleFile, scheduleName, environment, environments }: Question): Promise<Findings> {
   const found = new Map<string, { file: string; definition: FunctionDefinition }>();
-  const faults: string[] = [];
-  for (const { file, path } of modules) {
+  const failures: Findings["failures"] = [];
+  const reads: Findings["reads"] = {};
+  const takeReads = watchVariables();
+  for (const { file, path, variables } of modules) {
     await tell({ reading: file });
+    Object.assign(process.env, variables);
+    takeReads();
     try {
       const definition = definitionOf(await import(pathToFileURL(path).href));
       const rival = found.get(definition.name);
-      if (rival) faults.push(`${file}: the name "${definition.name}" is taken by ${rival.file}`);
+      if (rival) failures.push({ file, fault: `${file}: the name "${definition.name}" is taken by ${rival.file}` });
       else found.set(definition.name, { file, definition });
     } catch (error) {
-      faults.push(`${placeOf(error, file)} ${Object(error).message ?? error}`);
+      reads[file] = takeReads();
+      failures.push({ file, fault: `${placeOf(error, file)} ${Object(error).message ?? error}` });
     }
+    reads[file] ??= takeReads();
   }
   const functions = [...found.values()].map(({ file, definition }) => ({ file, summary: summarize(definition) }));
   // With a function missing, each workflow that names it would be reported too.
-  if (faults.length > 0) return { functions, workflows: [], faults, warnings: [] };
+  if (failures.length > 0 || scheduleFile === undefined)
+    return { functions, failures, reads, workflows: [], faults: [], warnings: [] };
 
   await tell({ reading: scheduleName });
   const schedule = await readScheduleFile({
@@ -51,7 +59,7 @@ async function answer({ modules, scheduleFile, scheduleName, environment, enviro
       ),
     now: Date.now(),
   });
-  return { functions, ...schedule };
+  return { functions, failures, reads, ...schedule };
 }
 
 const fail = (error: unknown): Promise<unknown> => tell({ crash: String(Object(error).message ?? error) });

@@ -2,11 +2,13 @@ import type { FunctionSummary } from "../rules/catalog.ts";
 import type { WorkflowSpec } from "../rules/workflow.ts";
 import { CODE_CACHE, killChild, startChild } from "./child.ts";
 import { ownModule } from "./package.ts";
+import type { VariableReads } from "./variable-reads.ts";
 
 export interface Question {
-  /** Each function's source file, and the compiled module to load for it. */
-  modules: { file: string; path: string }[];
-  scheduleFile: string;
+  /** Each function's source file, the compiled module to load for it, and variables to set first. */
+  modules: { file: string; path: string; variables?: Record<string, string> }[];
+  /** Without one, only the functions are read. */
+  scheduleFile: string | undefined;
   /** How faults name that file. */
   scheduleName: string;
   environment: string | undefined;
@@ -16,6 +18,10 @@ export interface Question {
 export interface Findings {
   functions: { file: string; summary: FunctionSummary }[];
   workflows: WorkflowSpec[];
+  /** The files that threw as they loaded. */
+  failures: { file: string; fault: string }[];
+  /** By file. */
+  reads: Record<string, VariableReads>;
   faults: string[];
   warnings: string[];
 }
@@ -40,7 +46,7 @@ export function inspect(asking: Promise<Question>, cwd: string, env: NodeJS.Proc
   });
   return new Promise<Findings>((resolve, reject) => {
     const fault = (text: string): void =>
-      resolve({ functions: [], workflows: [], warnings: [], faults: [`${file}: ${text}`] });
+      resolve({ functions: [], workflows: [], warnings: [], failures: [], reads: {}, faults: [`${file}: ${text}`] });
     child.on("error", reject);
     child.on("close", (code, signal) =>
       fault(`ended the process (${signal ?? `exit code ${code}`}) while loading. ${complaint}`.trim()),

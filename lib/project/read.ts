@@ -1,11 +1,12 @@
 import { statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { compileTogether } from "./compile.ts";
-import { LOCAL, readEnvironments, readExternal } from "./environments.ts";
+import { environmentOf, LOCAL, readEnvironments, readExternal } from "./environments.ts";
 import { ProjectFaults } from "./faults.ts";
 import { findFunctionFiles } from "./find.ts";
 import { type Files, writeFolder } from "./folder.ts";
-import { type Findings, inspect } from "./inspect.ts";
+import { type Loaded, loadFunctions } from "./load-functions.ts";
+import { type GivenVariables, LoadVariables } from "./load-variables.ts";
 
 export interface ReadOptions {
   dir: string;
@@ -16,11 +17,12 @@ export interface ReadOptions {
   scheduleFile?: string;
   /** By function: packages that stay out of its bundle. */
   external?: Record<string, string[]>;
-  /** What the functions see as they load, in place of this process's variables and the environment's. */
+  /** What the functions see as they load in local mode. Without it they see what their Lambdas will have. */
   variables?: NodeJS.ProcessEnv;
+  given?: GivenVariables;
 }
 
-export interface Project extends Omit<Findings, "faults"> {
+export interface Project extends Omit<Loaded, "faults"> {
   /** The compiled functions, the module of each source file among them, and the folder that they were read in. */
   compiled: { files: Files; moduleOf: Map<string, string>; folder: string };
   /** Every file that went into them. */
@@ -33,6 +35,8 @@ export async function readProject(options: ReadOptions): Promise<Project> {
   const dir = resolve(options.dir);
   if (!statSync(dir, { throwIfNoEntry: false })?.isDirectory()) throw new ProjectFaults([`${dir}: no such folder`]);
   const environments = readEnvironments(dir);
+  const given = options.given ?? environmentOf(environments, environment ?? LOCAL);
+  const variables = new LoadVariables(dir, environment ?? LOCAL, given, options.variables);
   const files = findFunctionFiles(dir);
   const external = [...readExternal(dir), ...Object.values(options.external ?? {}).flat()];
 
@@ -48,8 +52,7 @@ export async function readProject(options: ReadOptions): Promise<Project> {
     environment,
     environments: [...new Set([...Object.keys(environments), LOCAL, environment ?? LOCAL])],
   }));
-  const variables = options.variables ?? { ...process.env, ...environments[environment ?? LOCAL]?.variables };
-  const { faults, ...findings } = await inspect(question, dir, variables);
+  const { faults, ...findings } = await loadFunctions(question, dir, variables, given);
   const { sources, ...compiled } = await compiling;
   if (faults.length > 0) throw new ProjectFaults(faults, sources);
   return { ...findings, compiled, sources };

@@ -14,7 +14,7 @@ const EXPORTS: Record<Role, Record<string, string>> = {
   api: { createApiHandler: "lambda/api" },
   clock: { handler: "lambda/clock" },
   sync: { handler: "lambda/sync" },
-  worker: { createWorkerHandler: "lambda/worker", definitionOf: "function/module", mapStacksOf: "lambda/stacks" },
+  worker: { startWorker: "lambda/worker", mapStacksOf: "lambda/stacks" },
 };
 
 async function bundleRole(role: Role): Promise<Files> {
