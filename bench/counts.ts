@@ -3,7 +3,8 @@ import { INDEXES, type IndexDefinition } from "../lib/aws/table-definition.ts";
 import { createKey } from "../lib/engine/keys/keys.ts";
 import { defineFunction } from "../lib/index.ts";
 import { World } from "../lib/testing/world.ts";
-import { indexRow, itemBytes, meter, type Usage } from "./meter.ts";
+import { indexRow, itemBytes } from "../lib/testing/write-units.ts";
+import { meter, type Usage } from "./meter.ts";
 import { PLAIN_INPUT } from "./plain-input.ts";
 
 // The real engine and API on the emulator in this process, with a clock that stands still: counts, not times.

@@ -20,6 +20,8 @@ export interface Surroundings {
   send(call: AwsCall): Promise<unknown>;
   /** Something has changed that may let the world go on. */
   stir(): void;
+  /** The process waits for nothing that the clock brings, so the clock must wait for it. */
+  wake(process: Process): void;
 }
 
 export const BUCKET_ORIGIN = "http://bucket.invalid";
@@ -39,6 +41,8 @@ export class Process {
   heldCount = 0;
   onDeath = new Set<() => void>();
   readonly #world: Surroundings;
+  /** While it is frozen: what has happened meanwhile, which it learns of when it is thawed. */
+  #missed: (() => void)[] | undefined;
 
   constructor(world: Surroundings, role: string) {
     this.#world = world;
@@ -57,7 +61,8 @@ export class Process {
       };
       const ringOnce = AsyncLocalStorage.bind((): void => {
         cancel();
-        if (!this.isDead) ring();
+        if (this.#missed) this.#missed.push(AsyncLocalStorage.bind(ring));
+        else if (!this.isDead) ring();
         this.#world.stir();
       });
       const drop = this.#world.timers.add(this.#world.now + Math.ceil(ms), ringOnce);
@@ -96,9 +101,21 @@ export class Process {
     try {
       return await waitedFor;
     } finally {
+      if (this.#missed) await new Promise<void>((resolve) => this.#missed?.push(resolve));
       if (this.isDead) await never();
-      this.heldCount--;
+      if (--this.heldCount === 0) this.#world.wake(this);
     }
+  }
+
+  /** As Lambda does between invocations: its timers and replies wait until the next one. */
+  freeze(): void {
+    this.#missed ??= [];
+  }
+
+  thaw(): void {
+    const missed = this.#missed ?? [];
+    this.#missed = undefined;
+    for (const happen of missed) happen();
   }
 
   /** Gives nothing if the process is killed first. */

@@ -17,6 +17,10 @@ interface Entry {
 export interface MemoryQueue {
   definition: QueueDefinition;
   messages: Agenda<QueuedMessage>;
+  /** How many a reader has now. */
+  inFlight: number;
+  /** Those of `messages` that a reader has left, by when they show again. Until then SQS counts them as in flight. */
+  left: Agenda<true>;
 }
 
 /** The part of SQS that Cog uses, on the test's clock. */
@@ -36,18 +40,46 @@ export class MemoryQueues implements MemoryService {
   provide(definitions: readonly QueueDefinition[]): void {
     const old = new Map(this.byName);
     this.byName.clear();
-    for (const definition of definitions)
-      this.byName.set(definition.name, { definition, messages: old.get(definition.name)?.messages ?? new Agenda() });
+    for (const definition of definitions) {
+      const queue = old.get(definition.name) ?? { messages: new Agenda(), inFlight: 0, left: new Agenda() };
+      this.byName.set(definition.name, Object.assign(queue, { definition }) as MemoryQueue);
+    }
   }
 
   put(queue: string, body: string, visibleAt: number): void {
     this.byName.get(queue)?.messages.add(visibleAt, { messageId: String(++this.#count), body, receives: 0 });
   }
 
-  /** A message that its reader did not deal with comes again when its visibility ends. */
-  putBack({ definition, messages }: MemoryQueue, message: QueuedMessage, receivedAt: number): void {
-    if (message.receives + 1 >= definition.maxReceiveCount) this.deadLetters.push(message.body);
-    else messages.add(receivedAt + definition.visibilitySeconds * 1000, { ...message, receives: message.receives + 1 });
+  /** One batch of what is visible. */
+  receive(queue: MemoryQueue): QueuedMessage[] {
+    const now = this.#now();
+    const length = Math.min(queue.definition.batchSize, queue.messages.countUpTo(now));
+    queue.inFlight += length;
+    return Array.from({ length }, () => queue.messages.take(now) as QueuedMessage);
+  }
+
+  /** Deletes a batch, but for the messages that its reader did not deal with: they come again when their visibility ends. */
+  release(queue: MemoryQueue, batch: readonly QueuedMessage[], failed: readonly string[], receivedAt: number): void {
+    const visibleAt = receivedAt + queue.definition.visibilitySeconds * 1000;
+    queue.inFlight -= batch.length;
+    for (const message of batch.filter(({ messageId }) => failed.includes(messageId))) {
+      if (message.receives + 1 >= queue.definition.maxReceiveCount) this.deadLetters.push(message.body);
+      else {
+        queue.messages.add(visibleAt, { ...message, receives: message.receives + 1 });
+        queue.left.add(visibleAt, true);
+      }
+    }
+  }
+
+  #attributesOf({ messages, inFlight, left }: MemoryQueue): Record<string, string> {
+    const now = this.#now();
+    while (left.take(now));
+    const visible = messages.countUpTo(now);
+    return {
+      ApproximateNumberOfMessages: String(visible),
+      ApproximateNumberOfMessagesNotVisible: String(inFlight + left.size),
+      ApproximateNumberOfMessagesDelayed: String(messages.size - visible - left.size),
+    };
   }
 
   call(operation: string, input: Entry & { QueueUrl: string; Entries?: Entry[] }): object {
@@ -55,8 +87,7 @@ export class MemoryQueues implements MemoryService {
     const queue = this.byName.get(name);
     if (!queue) throw awsError("QueueDoesNotExist", "The specified queue does not exist.");
     const now = this.#now();
-    if (operation === "GetQueueAttributes")
-      return { Attributes: { ApproximateNumberOfMessages: String(queue.messages.countUpTo(now)) } };
+    if (operation === "GetQueueAttributes") return { Attributes: this.#attributesOf(queue) };
     const entries = input.Entries ?? [input];
     if (entries.length > 10) throw awsError("TooManyEntriesInBatchRequest", "A batch holds at most 10 entries.");
     for (const { MessageBody, DelaySeconds = 0 } of entries) {

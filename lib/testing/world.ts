@@ -1,12 +1,18 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
 import { createApi } from "../api/api.ts";
+import type { HttpEvent, HttpResult } from "../api/http.ts";
 import type { Service } from "../aws/connect.ts";
-import { CLOCK_QUEUE, clockQueue, functionQueue, SWEEP_MESSAGE } from "../aws/queue-definition.ts";
+import {
+  API_TIMEOUT_SECONDS,
+  CLOCK_QUEUE,
+  clockQueue,
+  functionQueue,
+  type QueueDefinition,
+  SWEEP_MESSAGE,
+} from "../aws/queue-definition.ts";
 import type { Settings } from "../aws/settings.ts";
-import { readAsClock } from "../engine/clock.ts";
+import { readAsClock } from "../engine/dispatch/clock.ts";
+import { readAsWorker, readBatch } from "../engine/dispatch/messages.ts";
 import { createEngine, type Engine, type EngineOptions } from "../engine/engine.ts";
-import { readAsWorker, readBatch } from "../engine/messages.ts";
-import type { LambdaCall } from "../engine/work/lease.ts";
 import { type SyncCounts, syncWorkflows } from "../engine/workflows/sync.ts";
 import type { FunctionDefinition } from "../function/define.ts";
 import { summarize } from "../function/module.ts";
@@ -14,19 +20,24 @@ import { SchedulerStandIn, type Tick } from "../local/scheduler/stand-in.ts";
 import type { FunctionSummary } from "../rules/catalog.ts";
 import { DAY, type Duration, parseDuration } from "../rules/duration.ts";
 import type { WorkflowSpec } from "../rules/workflow.ts";
-import { Agenda } from "./agenda.ts";
 import { MemoryBucket } from "./bucket.ts";
+import { EventSources } from "./event-sources.ts";
 import { toEvent, toResponse } from "./gateway.ts";
+import { Harsh, type HarshOptions } from "./harsh/profile.ts";
+import { type Lambda, Lambdas } from "./lambdas.ts";
 import { type AwsCall, BUCKET_ORIGIN, currentProcess, Process } from "./process.ts";
-import { type MemoryQueue, MemoryQueues, type QueuedMessage } from "./queues.ts";
+import { MemoryQueues, type QueuedMessage } from "./queues.ts";
 import type { MemoryService } from "./service.ts";
 import { SweepTimes } from "./sweep-times.ts";
 import { MemoryTable } from "./table.ts";
+import { Timeline } from "./timeline.ts";
 
 export interface WorldOptions extends Pick<EngineOptions, "log" | "measure" | "random" | "variables" | "fetch"> {
   now: number;
   settings?: Partial<Settings>;
   alarmsInRealTime?: boolean;
+  /** With AWS's latency and limits. Without it, every call is answered in no time. */
+  harsh?: boolean | HarshOptions;
 }
 
 export const API_ORIGIN = "http://cog.invalid";
@@ -44,20 +55,11 @@ const SETTINGS: Settings = {
   openWithoutKey: true,
 };
 
-/** Of one queue's Lambda. */
-const MAX_CONCURRENCY = 50;
-
-interface Lambda {
-  process: Process;
-  engine: Engine;
-}
-
 /** A whole deployment in one process: the real engine and API, on services in memory and a clock that is moved. */
-export class World {
-  now: number;
+export class World extends Timeline {
   readonly settings: Settings;
   readonly alarmsInRealTime: boolean;
-  readonly timers = new Agenda<() => void>();
+  readonly harsh: Harsh | undefined;
   readonly table: MemoryTable;
   readonly queues = new MemoryQueues(() => this.now);
   readonly bucket = new MemoryBucket();
@@ -65,7 +67,10 @@ export class World {
   readonly published: object[] = [];
 
   // The ways to make things go wrong, beside `queues.copies`.
-  /** Sees every AWS call. It may perform it any number of times, throw, or kill its process. */
+  /**
+   * Sees every AWS call. It may perform it any number of times, throw, or kill its process.
+   * On the harsh profile it sees each of the SDK's tries.
+   */
   intercept: (call: AwsCall, perform: (input?: object) => Promise<unknown>) => Promise<unknown> = (_call, perform) =>
     perform();
   /** How late each copy of a tick comes. */
@@ -78,25 +83,32 @@ export class World {
   readonly #options: WorldOptions;
   readonly #services: Partial<Record<Service, MemoryService>>;
   readonly #sweeps: SweepTimes;
-  readonly #idle = new Map<string, Lambda[]>();
-  readonly #busy = new Set<Process>();
+  readonly #lambdas: Lambdas;
+  readonly #sources: EventSources;
   #definitions = new Map<string, FunctionDefinition>();
   #summaries: FunctionSummary[] = [];
-  #api: { process: Process; answer: ReturnType<typeof createApi> } | undefined;
+  #api: Lambda | undefined;
+  #apis = new WeakMap<Engine, ReturnType<typeof createApi>>();
   #newOrder: Engine["newOrder"] | undefined;
-  #callsUnderWay = 0;
-  #invocations = 0;
-  #stirred = Promise.withResolvers<void>();
 
   constructor(options: WorldOptions) {
+    super(options.now);
     this.#options = options;
-    this.now = options.now;
     this.settings = { ...SETTINGS, ...options.settings };
     this.alarmsInRealTime = options.alarmsInRealTime ?? false;
     this.table = new MemoryTable(this.settings.tableName);
     this.#sweeps = new SweepTimes(this.table, this.now);
+    if (options.harsh) this.harsh = new Harsh(this, options.random ?? Math.random, Object(options.harsh));
+    this.#lambdas = new Lambdas(this, (role) => this.#spawn(role));
+    this.#sources = new EventSources(this, this.#lambdas, (queue, batch) => this.#read(queue, batch));
     const sns = { call: (_operation: string, input: object) => ({ MessageId: String(this.published.push(input)) }) };
-    this.#services = { dynamodb: this.table, sqs: this.queues, s3: this.bucket, scheduler: this.scheduler, sns };
+    this.#services = {
+      dynamodb: this.harsh?.table ?? this.table,
+      sqs: this.queues,
+      s3: this.bucket,
+      scheduler: this.scheduler,
+      sns,
+    };
     this.provide([]);
     this.queues.put(CLOCK_QUEUE, SWEEP_MESSAGE, this.now);
   }
@@ -115,12 +127,14 @@ export class World {
     this.#summaries = this.definitions.map(summarize);
     this.queues.provide([clockQueue, ...this.#summaries.filter(({ hasRun }) => hasRun).map(functionQueue)]);
     this.#api = undefined;
+    this.#apis = new WeakMap();
   }
 
   /** Runs engine code in a process of its own, whose waits move the clock. Gives nothing if that is killed. */
   inProcess<Value>(role: string, work: (engine: Engine) => Promise<Value>): Promise<Value | undefined> {
-    const { process, engine } = this.#spawn(role, true);
-    return process.run(() => work(engine));
+    const { process, engine } = this.#spawn(role, !this.harsh);
+    const run = (): Promise<Value | undefined> => process.run(() => work(engine));
+    return this.harsh ? this.hold(this.runThrough(this.attend(process, run))) : run();
   }
 
   /** What a deploy does with schedule.json. */
@@ -138,14 +152,8 @@ export class World {
       return new Response(bytes && new Uint8Array(bytes), { status: bytes ? 200 : 404 });
     }
     const event = await toEvent(new Request(url, init));
-    if (!this.#api || this.#api.process.isDead) {
-      const { process, engine } = this.#spawn("api", true);
-      const define = async (name: string): Promise<FunctionDefinition> =>
-        this.#definitions.get(name) as FunctionDefinition;
-      this.#api = { process, answer: createApi({ engine, functions: this.#summaries, define }) };
-    }
-    const { process, answer } = this.#api;
-    const response = toResponse(await process.run(() => answer(event)));
+    if (!this.#lambdas.hasRoom("api")) return Response.json({ message: "Service Unavailable" }, { status: 503 });
+    const response = toResponse(await this.#answer(event));
     const location = response.headers.get("location");
     return location && init?.redirect !== "manual" ? this.fetch(location) : response;
   };
@@ -160,43 +168,24 @@ export class World {
     return this.hold(new Promise((resolve) => this.timers.add(this.now + parseDuration(duration), resolve)));
   }
 
-  /** Moves the clock, doing each thing at its instant. With no duration, does what is ready now. */
+  /**
+   * Moves the clock, doing each thing at its instant. With no duration, does what is ready now, which on the harsh
+   * profile takes as long as its calls do.
+   */
   async advance(duration: Duration = 0): Promise<void> {
-    const until = this.now + parseDuration(duration);
-    for (;;) {
-      this.#startWhatIsDue(until);
-      if (!this.#isQuiet()) {
-        await this.#stirred.promise;
-        continue;
-      }
-      // What a call's end sets going may take a turn or two to show.
-      await nextTurn();
-      if (this.#busy.size > 0) await nextTurn().then(() => nextTurn());
-      const nextAt = this.#nextAt(until);
-      if (!this.#isQuiet() || nextAt <= this.now) continue;
-      if (this.now >= until) break;
-      this.now = Math.min(nextAt, until);
-    }
+    const ms = parseDuration(duration);
+    if (this.harsh && ms === 0) await this.runWhile(() => this.harsh?.waits !== 0 || this.#sources.isRamping);
+    else await this.runTo(this.now + ms);
     await this.table.expire(this.now);
   }
 
-  async send(call: AwsCall): Promise<unknown> {
+  send(call: AwsCall): Promise<unknown> {
     const perform = async (input: object = call.input): Promise<unknown> => {
       await this.table.ready;
       return this.#services[call.service]?.call(call.operation, input as never);
     };
-    this.#callsUnderWay++;
-    try {
-      return await this.intercept(call, perform);
-    } finally {
-      this.#callsUnderWay--;
-      this.stir();
-    }
-  }
-
-  stir(): void {
-    this.#stirred.resolve();
-    this.#stirred = Promise.withResolvers();
+    const tryOnce = (): Promise<unknown> => this.standStill(() => this.intercept(call, perform));
+    return this.harsh ? this.harsh.send(call, tryOnce) : tryOnce();
   }
 
   #spawn(role: string, movesClock = false): Lambda {
@@ -209,66 +198,40 @@ export class World {
     return { process, engine: { ...engine, newOrder: this.#newOrder } };
   }
 
-  #isQuiet(): boolean {
-    return this.#callsUnderWay === 0 && this.#busy.values().every(({ heldCount }) => heldCount > 0);
+  #answer(event: HttpEvent): Promise<HttpResult | undefined> {
+    const define = async (name: string): Promise<FunctionDefinition> =>
+      this.#definitions.get(name) as FunctionDefinition;
+    const answer = (engine: Engine): Promise<HttpResult> => {
+      const api = this.#apis.get(engine) ?? createApi({ engine, functions: this.#summaries, define });
+      this.#apis.set(engine, api);
+      return api(event);
+    };
+    if (this.harsh) return this.hold(this.runThrough(this.#lambdas.invoke("api", API_TIMEOUT_SECONDS, answer)));
+    if (!this.#api || this.#api.process.isDead) this.#api = this.#spawn("api", true);
+    const { process, engine } = this.#api;
+    return process.run(() => answer(engine));
   }
 
-  #hasRoom({ definition }: MemoryQueue): boolean {
-    return this.isDelivering && [...this.#busy].filter(({ role }) => role === definition.name).length < MAX_CONCURRENCY;
-  }
-
-  #nextAt(until: number): number {
-    const queues = this.queues.byName.values().filter((queue) => this.#hasRoom(queue));
-    const sweepAt = this.hasSweeper ? this.#sweeps.nextAt(this.now, until) : undefined;
-    return Math.min(
-      this.timers.nextAt,
-      ...queues.map(({ messages }) => messages.nextAt),
-      ...[sweepAt, this.scheduler.nextDue()].filter((at) => at !== undefined),
+  /** Gives the ids of the messages that failed, or nothing if the Lambda died. */
+  #read({ name, timeoutSeconds }: QueueDefinition, batch: QueuedMessage[]): Promise<string[] | undefined> {
+    const definition = this.#definitions.get(name);
+    return this.#lambdas.invoke(name, timeoutSeconds, (engine, call) =>
+      readBatch(engine, batch, (body) =>
+        definition ? readAsWorker(engine, Object.assign(call, { definition }), body) : readAsClock(engine, call, body),
+      ),
     );
   }
 
-  #startWhatIsDue(until: number): void {
-    for (let ring = this.timers.take(this.now); ring; ring = this.timers.take(this.now)) ring();
+  protected nextAt(until: number): number {
+    const sweepAt = this.hasSweeper ? this.#sweeps.nextAt(this.now, until) : undefined;
+    const readAt = this.isDelivering ? this.#sources.nextAt : undefined;
+    return Math.min(...[sweepAt, readAt, this.scheduler.nextDue()].filter((at) => at !== undefined));
+  }
+
+  protected startWhatIsDue(until: number): void {
     for (const tick of this.scheduler.due())
       for (const lateMs of this.tickCopies(tick)) this.queues.put(CLOCK_QUEUE, tick.input, tick.at + lateMs);
     if (this.hasSweeper && this.#sweeps.take(this.now, until)) this.queues.put(CLOCK_QUEUE, SWEEP_MESSAGE, this.now);
-    for (const queue of this.queues.byName.values()) {
-      while (queue.messages.nextAt <= this.now && this.#hasRoom(queue)) {
-        const size = Math.min(queue.definition.batchSize, queue.messages.countUpTo(this.now));
-        void this.#invoke(
-          queue,
-          Array.from({ length: size }, () => queue.messages.take(this.now) as QueuedMessage),
-        );
-      }
-    }
-  }
-
-  async #invoke(queue: MemoryQueue, messages: QueuedMessage[]): Promise<void> {
-    const { name, timeoutSeconds } = queue.definition;
-    const idle = this.#idle.get(name) ?? [];
-    this.#idle.set(name, idle);
-    // One may have been killed in a call that its failed invocation left under way.
-    while (idle.at(-1)?.process.isDead) idle.pop();
-    const lambda = idle.pop() ?? this.#spawn(name);
-    const { process, engine } = lambda;
-    const receivedAt = this.now;
-    const call: LambdaCall = {
-      requestId: String(++this.#invocations),
-      deadline: engine.clock.now() + timeoutSeconds * 1000,
-    };
-    const definition = this.#definitions.get(name);
-    const read = (body: string): Promise<void> =>
-      definition ? readAsWorker(engine, Object.assign(call, { definition }), body) : readAsClock(engine, call, body);
-
-    this.#busy.add(process);
-    const spare = this.timers.add(receivedAt + timeoutSeconds * 1000, () => process.kill());
-    const failed = await process.run(() => readBatch(engine, messages, read));
-    spare();
-    if (call.overran) process.kill();
-    for (const message of messages)
-      if (process.isDead || failed?.includes(message.messageId)) this.queues.putBack(queue, message, receivedAt);
-    if (!process.isDead) idle.push(lambda);
-    this.#busy.delete(process);
-    this.stir();
+    if (this.isDelivering) this.#sources.poll();
   }
 }

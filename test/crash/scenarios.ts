@@ -210,8 +210,8 @@ const isAtRest = ({ world }) =>
   );
 
 /** Plays a scenario. `harm` sets up what goes wrong, and may give what ends it. */
-export async function play(scenario, seed, harm) {
-  const scene = { ...createDeployment([], { seed }), mostAtOnce: 0 };
+export async function play(scenario, seed, harm, { harsh = false } = {}) {
+  const scene = { ...createDeployment([], { seed, harsh }), mostAtOnce: 0 };
   const { world } = scene;
   const occupants = new Set();
   let requests = 0;

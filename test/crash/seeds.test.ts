@@ -62,5 +62,6 @@ function chaos(random) {
 }
 
 test.each(seeds.map((seed) => [seed, names[seed % names.length]]))("seed %d keeps every promise: %s", (seed, name) =>
-  play(SCENARIOS[name], seed, chaos(seeded(-seed))),
+  // The SDK's retries mend most errors on the harsh profile, so half of the seeds do without it and hand the engine each one.
+  play(SCENARIOS[name], seed, chaos(seeded(-seed)), { harsh: Math.floor(seed / names.length) % 2 === 0 }),
 );
