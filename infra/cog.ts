@@ -9,7 +9,7 @@ import type { IBucket } from "aws-cdk-lib/aws-s3";
 import { ParameterTier, StringParameter } from "aws-cdk-lib/aws-ssm";
 import { Construct } from "constructs";
 import { toVariables } from "../lib/aws/settings.ts";
-import { buildProjectSync } from "../lib/project/build.ts";
+import { type Build, buildProjectSync } from "../lib/project/build.ts";
 import { DEFAULT_RETENTION } from "../lib/project/environments.ts";
 import type { FunctionSummary } from "../lib/rules/catalog.ts";
 import { parseDuration } from "../lib/rules/duration.ts";
@@ -21,6 +21,7 @@ import { Clock } from "./clock.ts";
 import { Data } from "./data.ts";
 import type { Platform } from "./lambdas.ts";
 import { namesOf } from "./names.ts";
+import { givenVariables, grantNeeds, variablesForApi } from "./needs.ts";
 import { Notifications } from "./notifications.ts";
 import { type CogProps, checkProps, type LambdaProps } from "./props.ts";
 import { Queues } from "./queues.ts";
@@ -36,11 +37,12 @@ function summaryOf(functions: FunctionSummary[], name: string): FunctionSummary 
 }
 
 /** A `route` runs in the api Lambda, so that Lambda needs the layers of each function that has one. */
-function apiProps({ api, variables, functions = {} }: CogProps, summaries: FunctionSummary[]): LambdaProps {
-  const routed = summaries.flatMap(({ name, hasRoute }) => (hasRoute && functions[name]?.layers) || []);
+function apiProps(props: CogProps, build: Build): LambdaProps {
+  const { api, variables, functions = {} } = props;
+  const routed = build.functions.flatMap(({ name, hasRoute }) => (hasRoute && functions[name]?.layers) || []);
   return {
     ...api,
-    variables: { ...variables, ...api?.variables },
+    variables: { ...variablesForApi(props, build), ...variables, ...api?.variables },
     layers: [...new Set([...(api?.layers ?? []), ...routed])],
   };
 }
@@ -75,7 +77,13 @@ export class Cog extends Construct {
     rmSync(outDir, { recursive: true, force: true });
     mkdirSync(outDir, { recursive: true });
     const external = Object.fromEntries(Object.entries(functions).map(([name, given]) => [name, given.external ?? []]));
-    const build = buildProjectSync({ dir: resolve(props.dir ?? "."), outDir: resolve(outDir), environment, external });
+    const build = buildProjectSync({
+      dir: resolve(props.dir ?? "."),
+      outDir: resolve(outDir),
+      environment,
+      external,
+      given: givenVariables(this, props),
+    });
     for (const warning of build.warnings) Annotations.of(this).addWarning(warning);
     this.#functions = build.functions;
     for (const [name, { layers, external, ...forWorker }] of Object.entries(functions)) {
@@ -105,6 +113,7 @@ export class Cog extends Construct {
         channels,
         topicArn: notifications?.topic.topicArn,
         secretPath: names.secretPath,
+        secretVariables: props.secretVariables,
         openWithoutKey: false,
       }),
     };
@@ -121,7 +130,7 @@ export class Cog extends Construct {
 
     const clock = new Clock(this, "Clock", { platform, bundle: bundles.clock, queues, data });
     notifications?.grantPublish(clock.lambda);
-    const lambda = apiProps(props, build.functions);
+    const lambda = apiProps(props, build);
     const api = new Api(this, "Api", {
       platform,
       bundle: bundles.api,
@@ -130,6 +139,7 @@ export class Cog extends Construct {
       accessLogs: data.accessLogs,
     });
     api.lambda.node.addDependency(...this.#workers.stacks);
+    grantNeeds(build, { api: api.lambda, workers: this.#workers.lambdas }, { ...props, secretPath: names.secretPath });
 
     const input = { functions: build.functions, workflows };
     const sync = new Sync(this, "Sync", { platform, bundle: bundles.sync, input, outDir });

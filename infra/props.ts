@@ -45,6 +45,8 @@ export interface CogProps {
   corsOrigins?: string[];
   /** For every Lambda that loads your code: the workers and the api. */
   variables?: Record<string, string>;
+  /** Secrets that are put into `process.env` of the same Lambdas, before a function's file is loaded. */
+  secretVariables?: string[];
   /**
    * The most Lambdas that one function takes at once, 2 to 1,000. A function's own `maxWorkers` wins.
    * @default 200, or the function's `concurrency` if that is higher

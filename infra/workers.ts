@@ -46,7 +46,7 @@ export class Workers extends Construct {
       bundle,
       memoryMb: summary.memoryMb,
       timeoutSeconds: definition.timeoutSeconds,
-      policies: [this.#platform.access.secrets],
+      policies: summary.secrets ? [] : [this.#platform.access.secrets],
     });
     consume(lambda, this.#queues.add(scope, "Queue", definition), definition);
     this.lambdas.set(summary.name, lambda);

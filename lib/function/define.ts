@@ -1,4 +1,5 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
+import type { Permission } from "../rules/catalog.ts";
 import type { Duration } from "../rules/duration.ts";
 import type { RetryOptions } from "../rules/retry.ts";
 import type { Context, Enqueue, FunctionReference, Stored } from "./context.ts";
@@ -58,6 +59,10 @@ export interface FunctionOptions<
   rateLimit?: { limit: number; per: Duration } & Keyed<Parsed<InputSchema>>;
   debounce?: { period: Duration } & Keyed<Parsed<InputSchema>>;
   schedulable?: boolean;
+  /** IAM statements for the role of its Lambda. */
+  permissions?: readonly Permission[];
+  /** The only secrets that it may read. Without it, all. */
+  secrets?: readonly string[];
   use?: Plugins;
   /** Answers `POST /api/<name>` in place of enqueueing. */
   route?(input: Parsed<InputSchema>, api: RouteApi): Reply | Promise<Reply>;

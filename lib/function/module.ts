@@ -53,6 +53,8 @@ export function summarize({ name, options }: FunctionDefinition): FunctionSummar
     timeoutMs: timeoutMsOf(options),
     memoryMb: options.memory ?? 512,
     batch: options.batch ?? 1,
+    permissions: options.permissions,
+    secrets: options.secrets,
     maxWorkers: options.maxWorkers,
     slots: slotsOf(options),
     inputSchema: jsonSchemaOf(options.input, "input"),

@@ -1,6 +1,7 @@
 import { FUNCTION_NAME, MAX_WORKERS } from "../rules/catalog.ts";
 import { type Duration, parseDuration } from "../rules/duration.ts";
 import { isRecord } from "../rules/json.ts";
+import { SECRET_NAME } from "../rules/secrets.ts";
 import { didYouMean } from "../rules/suggest.ts";
 import type { FunctionOptions } from "./define.ts";
 
@@ -51,6 +52,25 @@ const schema = expect("a zod schema or another Standard Schema", (value) => "~st
 // The slots of one key live in one table item.
 const slots = whole(1, 10_000);
 
+const listOf =
+  (check: Check, least = 0): Check =>
+  (value) =>
+    Array.isArray(value) && value.length >= least
+      ? Array.from(value, check).find(Boolean)
+      : expect(least > 0 ? "an array that is not empty" : "an array", () => false)(value);
+
+const matching = (wanted: string, form: RegExp): Check =>
+  expect(wanted, (value) => typeof value === "string" && form.test(value));
+
+const permission = fields(
+  {
+    actions: listOf(matching('an IAM action, like "s3:GetObject"', /^(\*|[a-zA-Z0-9-]+:[a-zA-Z0-9*]+)$/), 1),
+    // At synth, an ARN that comes from a variable may be one of CDK's tokens.
+    resources: listOf(matching('an ARN or "*"', /^(\*$|arn:([^:]*:){4}.|\$\{Token\[)/), 1),
+  },
+  ["actions", "resources"],
+);
+
 const HOOKS = ["context", "beforeRun", "afterRun", "beforeStep", "afterStep", "onFailure"];
 
 /** A plugin may have members of its own, so only a function whose name is close to a hook's is a fault. */
@@ -88,6 +108,8 @@ const checkAll = fields(
     rateLimit: fields({ limit: whole(1, 1e9), per: duration("1ms", "366d"), key: callback }, ["limit", "per"]),
     debounce: fields({ period: duration("1ms", "366d"), key: callback }, ["period"]),
     schedulable: expect("true or false", (value) => typeof value === "boolean"),
+    permissions: listOf(permission),
+    secrets: listOf(matching('the name of a secret, of letters, digits, "_", ".", "-" and "/"', SECRET_NAME)),
     use: plugins,
     route: callback,
     run: callback,

@@ -6,6 +6,12 @@ export const DEFAULT_USER = "defaultUser";
 /** What an event source's `MaximumConcurrency` may be. The default is a fifth of a usual account. */
 export const MAX_WORKERS = { least: 2, most: 1000, byDefault: 200 } as const;
 
+/** An IAM statement that allows. */
+export interface Permission {
+  actions: readonly string[];
+  resources: readonly string[];
+}
+
 /** What is known of a function without loading its code. */
 export interface FunctionSummary {
   name: string;
@@ -17,6 +23,9 @@ export interface FunctionSummary {
   timeoutMs: number;
   memoryMb: number;
   batch: number;
+  permissions?: readonly Permission[];
+  /** Without a list it may read all. */
+  secrets?: readonly string[];
   /** The function's own option. */
   maxWorkers?: number;
   /** How many runs its `concurrency` is known to let in at once: with a key, there may be more. */
