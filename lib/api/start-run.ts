@@ -1,7 +1,8 @@
 import * as z from "zod";
 import type { Engine } from "../engine/engine.ts";
 import { type RunRequest, startTime } from "../engine/runs/enqueue.ts";
-import { getRun, hasEnded, type RunRecord } from "../engine/runs/record.ts";
+import { hasEnded, type RunRecord } from "../engine/runs/record.ts";
+import { getRun } from "../engine/runs/stored.ts";
 import { parse } from "../function/validate.ts";
 import { readCalls } from "../rules/calls/calls.ts";
 import type { FunctionSummary } from "../rules/catalog.ts";

@@ -1,7 +1,8 @@
 import type { Engine } from "../engine/engine.ts";
 import { countChildren } from "../engine/joins/results.ts";
 import type { StoredLine } from "../engine/runs/logs.ts";
-import { errorOf, getRun, type RunRecord } from "../engine/runs/record.ts";
+import { endOf, errorOf, type RunRecord } from "../engine/runs/record.ts";
+import { getRun } from "../engine/runs/stored.ts";
 import type { StepRecord } from "../engine/steps/record.ts";
 import { rulesOf, type WorkflowRecord } from "../engine/workflows/record.ts";
 import { toIso } from "../rules/instant.ts";
@@ -23,7 +24,7 @@ export async function showRun(engine: Engine, run: RunRecord, room: Room = new R
   return {
     id: run.id,
     functionName: run.functionName,
-    status: run.status,
+    status: run.state.status,
     reqBody,
     result,
     error: errorOf(run),
@@ -37,7 +38,7 @@ export async function showRun(engine: Engine, run: RunRecord, room: Room = new R
     children,
     createdAt: toIso(run.createdAt),
     startedAt: isoOrNull(run.startedAt),
-    finishedAt: isoOrNull(run.finishedAt),
+    finishedAt: isoOrNull(endOf(run)?.finishedAt),
   };
 }
 
@@ -89,9 +90,9 @@ export async function showWorkflow(
     lastRun: last
       ? {
           id: last.id,
-          status: last.status,
+          status: last.state.status,
           scheduledFor: isoOrNull(last.scheduledFor),
-          finishedAt: isoOrNull(last.finishedAt),
+          finishedAt: isoOrNull(endOf(last)?.finishedAt),
         }
       : null,
   };

@@ -16,8 +16,11 @@ import pMap from "p-map";
 import { type Connect, inChunks, type Pause, unless, untilDone } from "./connect.ts";
 import { INDEXES, type IndexName } from "./table-definition.ts";
 
-/** Of table items and queue messages. */
-export const FORMAT_VERSION = 1;
+/** The newest format of table items and queue messages that this code reads. */
+export const FORMAT_VERSION = 2;
+
+/** What is written unless an item's `v` says otherwise, so that the first release can work beside this one. */
+export const FIRST_FORMAT = 1;
 
 export interface Key {
   pk: string;
@@ -110,7 +113,7 @@ function conditionInput({ when, values }: Condition): object {
 }
 
 function updateInput({ set, compute = [], add, take, remove = [], when, values }: Update): object {
-  const all: Record<string, unknown> = { ...values, format: FORMAT_VERSION };
+  const all: Record<string, unknown> = { ...values, format: FIRST_FORMAT };
   const clauses = (fields: object | undefined, verb: string, sign: string): string[] =>
     Object.entries(fields ?? {}).flatMap(([name, value]) => {
       if (value === undefined) return [];
@@ -118,7 +121,7 @@ function updateInput({ set, compute = [], add, take, remove = [], when, values }
       return `#${name}${sign}:${verb}_${name}`;
     });
   const expression = Object.entries({
-    SET: [...clauses(set, "set", " = "), ...compute, "#v = if_not_exists(#v, :format)"],
+    SET: [...clauses(set, "set", " = "), ...compute, ...(set?.v ? [] : ["#v = if_not_exists(#v, :format)"])],
     ADD: clauses(add, "add", " "),
     DELETE: clauses(take, "take", " "),
     REMOVE: remove.map((name) => `#${name}`),
@@ -178,8 +181,12 @@ export class Table {
   }
 
   /** False where the condition does not hold. */
-  async put<Item extends Key>(item: Item, condition: Condition = {}): Promise<boolean> {
-    const input = { TableName: this.#name, Item: encode({ ...item, v: FORMAT_VERSION }), ...conditionInput(condition) };
+  async put<Item extends Key & { v?: number }>(item: Item, condition: Condition = {}): Promise<boolean> {
+    const input = {
+      TableName: this.#name,
+      Item: encode({ ...item, v: item.v ?? FIRST_FORMAT }),
+      ...conditionInput(condition),
+    };
     return (await this.#client.send(new PutItemCommand(input)).catch(unlessRefused)) !== undefined;
   }
 

@@ -4,7 +4,8 @@ import pMap from "p-map";
 import * as z from "zod";
 import { childId, type Group, groupKey, liveTally, readGroups } from "../../engine/joins/record.ts";
 import { countBacklog, countOpen, countOverTime } from "../../engine/runs/counts.ts";
-import { getRun, type RunRecord, runKey } from "../../engine/runs/record.ts";
+import { runKey } from "../../engine/runs/record.ts";
+import { getRun, readRuns } from "../../engine/runs/stored.ts";
 import type { FailedAttempt } from "../../engine/runs/transitions.ts";
 import { readFlags } from "../../engine/storage/flags.ts";
 import { HOUR } from "../../rules/duration.ts";
@@ -196,7 +197,8 @@ export const dashboardRoutes: Route[] = [
       const { engine, query } = request;
       const { id: parentId, order: parentOrder } = await visibleRun(request, request.params.id);
       const group = { parentId, parentOrder, ...groupKey(parentId, query.type, query.name) };
-      const runs = await engine.table.getMany<RunRecord>(
+      const runs = await readRuns(
+        engine,
         Array.from({ length: query.limit }, (_, at) => runKey(childId(group, query.from + at))),
       );
       const shown = await pMap(

@@ -3,6 +3,7 @@ import { setFunctionPaused } from "../../engine/lifecycle/pause.ts";
 import { countBacklog } from "../../engine/runs/counts.ts";
 import { listRuns } from "../../engine/runs/list.ts";
 import type { RunRecord } from "../../engine/runs/record.ts";
+import { hasEnded } from "../../engine/runs/record.ts";
 import { readFlags } from "../../engine/storage/flags.ts";
 import { allWorkflows } from "../../engine/workflows/record.ts";
 import { mayRead } from "../access.ts";
@@ -16,11 +17,11 @@ const RECENT_RUNS = 100;
 
 function figuresOf(runs: RunRecord[]): Pick<FunctionInfo, "counts" | "meanMs" | "p95Ms"> {
   const counts = Object.fromEntries(
-    [...Map.groupBy(runs, ({ status }) => status)].map(([status, some]) => [status, some.length]),
+    [...Map.groupBy(runs, ({ state }) => state.status)].map(([status, some]) => [status, some.length]),
   );
   const times = runs
-    .flatMap(({ status, startedAt, finishedAt }) =>
-      startedAt && finishedAt && status !== "cancelled" ? finishedAt - startedAt : [],
+    .flatMap((run) =>
+      run.startedAt && hasEnded(run) && run.state.status !== "cancelled" ? run.state.finishedAt - run.startedAt : [],
     )
     .sort((a, b) => a - b);
   const meanMs = times.length > 0 ? Math.round(times.reduce((sum, ms) => sum + ms) / times.length) : null;

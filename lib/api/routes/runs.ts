@@ -1,11 +1,12 @@
 import pMap from "p-map";
 import * as z from "zod";
+import { follow } from "../../engine/dispatch/follow.ts";
 import { retryRun } from "../../engine/lifecycle/retry.ts";
-import { cancelRun } from "../../engine/lifecycle/settle.ts";
+import { cancelRun } from "../../engine/runs/change.ts";
 import { acceptRun, enqueue } from "../../engine/runs/enqueue.ts";
 import { listRuns } from "../../engine/runs/list.ts";
 import type { RunRecord } from "../../engine/runs/record.ts";
-import { type Addressed, offerHints } from "../../engine/storage/hints.ts";
+import { type Hint, offerHints } from "../../engine/storage/hints.ts";
 import { derivedId } from "../../rules/ids.ts";
 import { checkCount, LIMITS } from "../../rules/limits.ts";
 import { Refusal } from "../../rules/refusal.ts";
@@ -56,7 +57,7 @@ export const runRoutes: Route[] = [
       const { engine, body, headers } = request;
       checkCount("Runs in one batch", body.runs.length, LIMITS.batchRuns);
       const batchKey = headers["idempotency-key"];
-      const hints: Addressed[] = [];
+      const hints: Hint[] = [];
       // A thousand small inputs, echoed, take most of a reply.
       const room = new Room(500_000);
       const start = async (entry: unknown, index: number): Promise<z.infer<typeof batchShape>["items"][number]> => {
@@ -144,11 +145,12 @@ export const runRoutes: Route[] = [
     data: runShape,
     async handle(request) {
       const known = await changeableRun(request, request.params.id);
-      const { item: run = known } = await cancelRun(request.engine, known);
-      if (run.status !== "cancelled")
+      const { item: run = known, looks } = await cancelRun(request.engine, known);
+      await follow(request.engine, looks);
+      if (run.state.status !== "cancelled")
         throw new Refusal(
           409,
-          `Run ${run.id} has ended already: it ${run.status === "skipped" ? "was skipped" : run.status}`,
+          `Run ${run.id} has ended already: it ${run.state.status === "skipped" ? "was skipped" : run.state.status}`,
         );
       return showRun(request.engine, run);
     },
@@ -163,7 +165,8 @@ export const runRoutes: Route[] = [
     data: runShape,
     async handle(request) {
       const { engine, params, query } = request;
-      const run = await retryRun(engine, await changeableRun(request, params.id));
+      const { run, looks } = await retryRun(engine, await changeableRun(request, params.id));
+      await follow(engine, looks);
       return showRun(engine, await awaitEnd(engine, run, query.wait));
     },
   }),

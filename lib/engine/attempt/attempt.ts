@@ -1,7 +1,6 @@
 import type { Context } from "../../function/context.ts";
 import type { Plugin } from "../../function/define.ts";
 import type { Engine } from "../engine.ts";
-import type { Journal } from "../steps/journal.ts";
 import type { Budget } from "./budget.ts";
 import { failureOf } from "./failures.ts";
 import type { Lease } from "./lease.ts";
@@ -14,7 +13,6 @@ export interface Attempt {
   lease: Lease;
   log: RunLog;
   budget: Budget;
-  journal: Journal;
   plugins: readonly Plugin[];
 }
 

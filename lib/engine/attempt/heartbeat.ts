@@ -15,7 +15,7 @@ export function startHeartbeat(engine: Engine, lease: Lease, log: RunLog): () =>
   async function beat(count: number): Promise<void> {
     await log.flush();
     if (lease.isLost) return;
-    if (lease.run.dueAt === undefined || lease.progress !== lease.run.progress) await lease.write(longRunning);
+    if (!lease.run.state.isLong || lease.progress !== lease.run.progress) await lease.write(longRunning);
     else if (count % 2 === 0) await lease.refresh();
   }
 

@@ -2,7 +2,8 @@ import { lazily } from "../../aws/connect.ts";
 import type { FunctionDefinition } from "../../function/define.ts";
 import type { Engine } from "../engine.ts";
 import { type Group, readGroups } from "../joins/record.ts";
-import { getRun, type RunRecord, reviseRun } from "../runs/record.ts";
+import { leaseOf, type Running, type RunRecord } from "../runs/record.ts";
+import { getRun, reviseRun } from "../runs/stored.ts";
 
 /** One call of a Lambda, which may work on several runs. */
 export interface LambdaCall {
@@ -20,7 +21,7 @@ export interface Invocation extends LambdaCall {
 /** A worker's hold on a run. Its writes count only while the run still carries its token. */
 export class Lease {
   /** As last seen. */
-  run: RunRecord;
+  run: RunRecord<Running>;
   /** Whether steps, logs or files were written, which the run must then own up to. */
   wroteParts = false;
   /** JSON text. */
@@ -29,24 +30,24 @@ export class Lease {
   isLost = false;
   readonly abort = new AbortController();
   readonly #engine: Engine;
-  readonly #token: string | undefined;
+  readonly #token: string;
 
-  constructor(engine: Engine, run: RunRecord) {
+  constructor(engine: Engine, run: RunRecord<Running>) {
     this.#engine = engine;
-    this.#token = run.lease;
+    this.#token = run.state.lease;
     this.run = run;
     this.progress = run.progress;
   }
 
   /** Turns a change into one that applies only under this lease, and carries what the function has reported. */
-  guard(change: (run: RunRecord) => RunRecord): (run: RunRecord) => RunRecord | undefined {
+  guard(change: (run: RunRecord<Running>) => RunRecord): (run: RunRecord) => RunRecord | undefined {
     return (run) =>
-      run.lease === this.#token && run.status === "running"
+      this.#holds(run)
         ? change({ ...run, progress: this.progress, hasParts: run.hasParts ?? (this.wroteParts || undefined) })
         : undefined;
   }
 
-  async write(change: (run: RunRecord) => RunRecord): Promise<void> {
+  async write(change: (run: RunRecord<Running>) => RunRecord): Promise<void> {
     this.#see((await reviseRun(this.#engine, this.run, this.guard(change))).item);
   }
 
@@ -65,8 +66,12 @@ export class Lease {
     this.#see(await getRun(this.#engine, this.run.id));
   }
 
+  #holds(run: RunRecord | undefined): run is RunRecord<Running> {
+    return leaseOf(run) === this.#token;
+  }
+
   #see(run: RunRecord | undefined): void {
-    if (run && run.lease === this.#token) this.run = run;
+    if (this.#holds(run)) this.run = run;
     else {
       this.isLost = true;
       this.abort.abort(new DOMException("The run was cancelled", "AbortError"));

@@ -4,36 +4,35 @@ import type { Engine } from "../engine.ts";
 import { type EventRecord, lookAtEvent } from "../events/events.ts";
 import type { Gate } from "../gates/gate.ts";
 import { lookAtGate } from "../gates/look.ts";
-import { advanceGroup } from "../joins/group.ts";
+import { lookAtGroup } from "../joins/look.ts";
 import type { Group } from "../joins/record.ts";
 import { bulkFunction } from "../lifecycle/bulk.ts";
-import { expire, purge } from "../lifecycle/retention.ts";
 import { lookAtNotice, type Notice, notify } from "../notices/notices.ts";
 import { awaitHint, decodeMessage, type Hint, isDue } from "../storage/hints.ts";
 import { dropValue, type StoredValue } from "../storage/store.ts";
 import { lookAtWorkflow } from "../workflows/look.ts";
 import type { WorkflowRecord } from "../workflows/record.ts";
+import { follow } from "./follow.ts";
 import { lookAtRun } from "./look-at-run.ts";
 import { sweep } from "./sweep.ts";
 
-async function lookAtItem(engine: Engine, hint: Hint): Promise<void> {
+async function lookAtItem(engine: Engine, call: LambdaCall, hint: Hint): Promise<void> {
   const item = await engine.table.get<Group | Gate | EventRecord | Notice | StoredValue>(hint);
   // A timer for a `dueAt` that has since moved is out of date.
   if (!item || (hint.at !== undefined && !isDue(engine, item))) return;
-  if (item.kind === "group") await advanceGroup(engine, item);
+  if (item.kind === "group") await follow(engine, await lookAtGroup(engine, item), call.deadline);
   else if (item.kind === "gate") await lookAtGate(engine, item);
   else if (item.kind === "event") await lookAtEvent(engine, item, isDue(engine, item));
   else if (!isDue(engine, item)) return;
   else if (item.kind === "notice") await lookAtNotice(engine, item);
-  else await dropValue(engine, item);
+  else if (item.kind === "value") await dropValue(engine, item);
 }
 
 async function look(engine: Engine, call: LambdaCall, hint: Hint): Promise<void> {
   if (hint.pk.startsWith("workflow#"))
     return lookAtWorkflow(engine, hint, await engine.table.get<WorkflowRecord>(hint));
-  if (!hint.pk.startsWith("run#") || hint.sk !== "run") return lookAtItem(engine, hint);
-  const settled = await lookAtRun(engine, hint, { ...call, definition: bulkFunction(engine) });
-  if (settled && isDue(engine, settled)) await (settled.deleting ? purge : expire)(engine, settled);
+  if (!hint.pk.startsWith("run#") || hint.sk !== "run") return lookAtItem(engine, call, hint);
+  await follow(engine, await lookAtRun(engine, hint, { ...call, definition: bulkFunction(engine) }), call.deadline);
 }
 
 /** E-mail has had the alarm from SNS already. */

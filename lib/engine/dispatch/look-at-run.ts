@@ -1,59 +1,58 @@
+import { CLOCK_QUEUE } from "../../aws/queue-definition.ts";
 import { failure } from "../../rules/failure.ts";
 import type { Invocation } from "../attempt/lease.ts";
 import type { Engine } from "../engine.ts";
 import { releaseSlot } from "../gates/slots.ts";
-import { advanceCalls } from "../joins/calls.ts";
-import { endRun, settle } from "../lifecycle/settle.ts";
-import { hasEnded, type RunRecord } from "../runs/record.ts";
+import { expire, purge } from "../lifecycle/retention.ts";
+import { endRun } from "../runs/change.ts";
+import { awaitsCalls, dueAtOf, type Ended, hasEnded, isDeleting, isRunning, type RunRecord } from "../runs/record.ts";
+import { readRun } from "../runs/stored.ts";
 import { readFlags } from "../storage/flags.ts";
-import { encodeHint, type Hint, isDue } from "../storage/hints.ts";
+import { encodeHint, type Hint, isDue, type Look, queueName } from "../storage/hints.ts";
 import { claimUnseen, newClaim, startRun } from "../work/claim.ts";
 import { execute, recordCrash } from "../work/execute.ts";
+import { proceed } from "./follow.ts";
 
 function needsWorker(engine: Engine, run: RunRecord): boolean {
-  if (run.status === "running") return (run.leaseUntil ?? 0) <= engine.clock.now();
-  return run.status === "queued" ? !run.parkedAt : isDue(engine, run);
+  const { state } = run;
+  if (state.status === "running") return state.leaseUntil <= engine.clock.now();
+  return state.status === "queued" ? !state.parkedAt : isDue(engine, { dueAt: dueAtOf(run) });
 }
 
-async function passOn(engine: Engine, run: RunRecord): Promise<void> {
-  if (await engine.queues.send(run.functionName, [{ body: encodeHint({ pk: run.pk, sk: run.sk }), delaySeconds: 0 }]))
-    return;
-  await endRun(
-    engine,
-    run,
-    "failed",
-    failure(
-      "UnknownFunction",
-      `No function "${run.functionName}" that can be run. If it was removed, deploy it again and retry this run`,
-    ),
-  );
+async function passOn(engine: Engine, run: RunRecord): Promise<Look[]> {
+  const message = { body: encodeHint({ pk: run.pk, sk: run.sk }), delaySeconds: 0 };
+  if (await engine.queues.send(run.functionName, [message])) return [];
+  const reason = `No function "${run.functionName}" that can be run. If it was removed, deploy it again and retry this run`;
+  return (await endRun(engine, run, "failed", failure("UnknownFunction", reason))).looks;
 }
 
-/** Does what a run's state calls for, if anything. Gives a settled run back, since only the clock deletes. */
-export async function lookAtRun(engine: Engine, hint: Hint, invocation: Invocation): Promise<RunRecord | undefined> {
+async function lookAtEnded(engine: Engine, { definition }: Invocation, run: RunRecord<Ended>): Promise<Look[]> {
+  if (run.state.stage === "unsettled") return proceed(engine, run);
+  // Only the clock deletes.
+  if (queueName(definition.name) === CLOCK_QUEUE && isDue(engine, run.state))
+    await (isDeleting(run) ? purge : expire)(engine, run);
+  return [];
+}
+
+/** Does what a run's state calls for, if anything. */
+export async function lookAtRun(engine: Engine, hint: Hint, invocation: Invocation): Promise<Look[]> {
   if (hint.recheck) await readFlags(engine, { fresh: true });
   let claim = newClaim(engine, invocation);
   const claimed = hint.start && (await claimUnseen(engine, invocation, hint, claim));
-  for (
-    let run = claimed || (await engine.table.get<RunRecord>(hint));
-    run;
-    run = await engine.table.get<RunRecord>(hint)
-  ) {
-    if (run.settled) return run;
-    if (hasEnded(run)) await settle(engine, run);
+  for (let run = claimed || (await readRun(engine, hint)); run; run = await readRun(engine, hint)) {
+    if (hasEnded(run)) return lookAtEnded(engine, invocation, run);
     // Also where the claim's reply was lost, and the SDK's repeat of it refused.
-    else if (run.lease === claim.lease) await execute(engine, invocation, run);
-    else if (!needsWorker(engine, run)) break;
-    else if (run.result !== undefined) await advanceCalls(engine, run);
-    else if (run.functionName !== invocation.definition.name) await passOn(engine, run);
-    else if (run.status === "running") {
-      if (run.slot) await releaseSlot(engine, run.slot);
-      await recordCrash(engine, invocation, run);
-    } else if (!(await startRun(engine, invocation, run, claim))) {
-      claim = newClaim(engine, invocation);
-      continue;
+    if (isRunning(run) && run.state.lease === claim.lease) return execute(engine, invocation, run);
+    if (awaitsCalls(run)) return proceed(engine, run);
+    if (!needsWorker(engine, run)) break;
+    if (run.functionName !== invocation.definition.name) return passOn(engine, run);
+    if (isRunning(run)) {
+      if (run.state.slot) await releaseSlot(engine, run.state.slot);
+      return recordCrash(engine, invocation, run);
     }
-    break;
+    const looks = await startRun(engine, invocation, run, claim);
+    if (looks) return looks;
+    claim = newClaim(engine, invocation);
   }
-  return undefined;
+  return [];
 }

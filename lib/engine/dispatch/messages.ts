@@ -1,6 +1,7 @@
 import type { Invocation } from "../attempt/lease.ts";
 import type { Engine } from "../engine.ts";
 import { awaitHint, decodeMessage } from "../storage/hints.ts";
+import { follow } from "./follow.ts";
 import { lookAtRun } from "./look-at-run.ts";
 
 export interface Received {
@@ -32,5 +33,5 @@ export async function readBatch(
 export async function readAsWorker(engine: Engine, invocation: Invocation, body: string): Promise<void> {
   const hint = decodeMessage(body);
   if (await awaitHint(engine, { ...hint, queue: invocation.definition.name }))
-    await lookAtRun(engine, hint, invocation);
+    await follow(engine, await lookAtRun(engine, hint, invocation), invocation.deadline);
 }

@@ -4,28 +4,32 @@ import { failure } from "../../rules/failure.ts";
 import type { Engine } from "../engine.ts";
 import type { Gate } from "../gates/gate.ts";
 import { reclaimSlots } from "../gates/slots.ts";
+import { fromItem, type RunItem } from "../runs/item.ts";
 import { statusListing } from "../runs/list.ts";
-import { hintsFor, type RunRecord, reviseRun } from "../runs/record.ts";
-import { type Addressed, ARM_MS, armingHints, decodeMessage, dueHint, sendHints } from "../storage/hints.ts";
+import { endOf, isRunning, leaseOf, type Running, type RunRecord } from "../runs/record.ts";
+import { hintsFor, readRuns, reviseRun } from "../runs/stored.ts";
+import { ARM_MS, armingHints, decodeMessage, type Hint, sendHints } from "../storage/hints.ts";
 import { BUSY_SHARDS, type Item, shardsOf } from "../storage/items.ts";
 import { afterOutage } from "../workflows/look.ts";
 import { saveWorkflow, type WorkflowRecord } from "../workflows/record.ts";
 
 // For local mode alone, which knows more than AWS can: that no worker is left, or that one has just died.
 
-type Unfinished = RunRecord | Gate | WorkflowRecord | (Item & { kind?: "other" });
+type Unfinished = RunItem | Gate | WorkflowRecord | (Item & { kind?: "other" });
 
 async function endLease(
   engine: Engine,
-  known: RunRecord,
+  known: RunRecord<Running>,
   error: { name: string; message: string },
-): Promise<Addressed[]> {
+): Promise<Hint[]> {
   const now = engine.clock.now();
   const crash = JSON.stringify(failure(error.name, error.message));
   const { item, changed } = await reviseRun(engine, known, (run) =>
-    run.lease === known.lease ? { ...run, leaseUntil: now, dueAt: now, crash } : undefined,
+    leaseOf(run) === known.state.lease
+      ? { ...run, state: { ...known.state, leaseUntil: now, isLong: true, crash } }
+      : undefined,
   );
-  return item && changed ? [dueHint(item)] : [];
+  return item && changed ? hintsFor(engine, item) : [];
 }
 
 async function* indexedWork(engine: Engine): AsyncGenerator<(Unfinished | undefined)[]> {
@@ -50,13 +54,14 @@ function scannedWork(engine: Engine): AsyncGenerator<Unfinished[]> {
   return engine.table.scan({ when, values: { run: "run", horizon: engine.clock.now() + 2 * ARM_MS } });
 }
 
-async function resume(engine: Engine, item: Unfinished): Promise<Addressed[]> {
+async function resume(engine: Engine, item: Unfinished): Promise<Hint[]> {
   const { pk, sk } = item;
   const now = engine.clock.now();
   if (item.kind === "run") {
-    if (item.status === "running")
-      return endLease(engine, item, { name: "Crashed", message: "Local mode stopped while the function was running" });
-    return item.finishedAt && !item.settled ? [{ pk, sk }] : hintsFor(engine, item);
+    const run = fromItem(item);
+    if (isRunning(run))
+      return endLease(engine, run, { name: "Crashed", message: "Local mode stopped while the function was running" });
+    return endOf(run)?.stage === "unsettled" ? [{ pk, sk }] : hintsFor(engine, run);
   }
   if (item.kind === "gate") await reclaimSlots(engine, item, Number.POSITIVE_INFINITY);
   if (item.kind !== "workflow") return [{ pk, sk }, ...armingHints(engine, item)];
@@ -82,8 +87,10 @@ export async function abandon(
   death: { bodies: readonly string[]; requestId: string; error: { name: string; message: string } },
 ): Promise<void> {
   const keys = death.bodies.map(decodeMessage).filter(({ sk }) => sk === "run");
-  const hints = await pMap(await engine.table.getMany<RunRecord>(keys), (run) =>
-    run?.lease?.startsWith(`${death.requestId}:`) ? endLease(engine, run, death.error) : [],
+  const hints = await pMap(await readRuns(engine, keys), (run) =>
+    run && isRunning(run) && run.state.lease.startsWith(`${death.requestId}:`)
+      ? endLease(engine, run, death.error)
+      : [],
   );
   await sendHints(engine, hints.flat());
 }

@@ -2,8 +2,9 @@ import pMap from "p-map";
 import type { Bookmark, Key } from "../../aws/table.ts";
 import { timeOf } from "../../rules/ids.ts";
 import type { Engine } from "../engine.ts";
-import { LISTS, type RunRecord } from "../runs/record.ts";
-import { type Addressed, dueHint, LOOKAHEAD_MS, queueName, sendHints } from "../storage/hints.ts";
+import { LISTS } from "../runs/lists.ts";
+import { readRuns } from "../runs/stored.ts";
+import { dueHint, type Hint, LOOKAHEAD_MS, queueName, sendHints } from "../storage/hints.ts";
 import { BUSY_SHARDS, type Item, save, shardsOf } from "../storage/items.ts";
 
 /** How far the sweeper has come in one shard. */
@@ -37,7 +38,7 @@ const MIN_RESENDS = 10;
 const RESERVE_MS = 40_000;
 
 interface Straggler {
-  hint: Addressed;
+  hint: Hint;
   since: number;
   isQueued?: boolean;
 }
@@ -120,11 +121,12 @@ async function resend(
     oldest.map(({ hint }) => hint),
   );
   // Runs are listed by their creation, which for one that has just woken from a long sleep is no sign of a backlog.
-  const runs = await engine.table.getMany<RunRecord>(
+  const runs = await readRuns(
+    engine,
     oldest.flatMap(({ hint, isQueued }) => (isQueued ? hint : [])).slice(0, MIN_RESENDS),
   );
   const queuedSince = runs.flatMap((run) =>
-    run?.status === "queued" && !run.parkedAt ? (run.queuedAt ?? run.createdAt) : [],
+    run?.state.status === "queued" && !run.state.parkedAt ? (run.state.since ?? run.createdAt) : [],
   );
   const since = Math.min(...queuedSince, oldest.find(({ isQueued }) => !isQueued)?.since ?? engine.clock.now());
   return { since, count: oldest.length };

@@ -1,7 +1,8 @@
 import type { FunctionOptions } from "../../function/define.ts";
 import { parseDuration } from "../../rules/duration.ts";
 import type { Engine } from "../engine.ts";
-import { hasEnded, type RunRecord, reviseRun, saveRun } from "../runs/record.ts";
+import { hasEnded, type RunRecord } from "../runs/record.ts";
+import { reviseRun, saveRun } from "../runs/stored.ts";
 import { parked } from "../runs/transitions.ts";
 import { pauseOn, readFlags } from "../storage/flags.ts";
 import { unfinishedInLine } from "../workflows/line.ts";
@@ -84,7 +85,8 @@ export async function admit(
   const limit = typeof concurrency === "object" ? concurrency.limit : concurrency;
   const slots = limit ? slotsGate(run.functionName, keys.concurrency, limit) : undefined;
   // A deploy has changed the limit's key or removed it. No slot is freed there any more, so each run wakes two.
-  if (run.offeredBy && run.offeredBy !== slots?.pk) await wakeWaiters(engine, run.offeredBy, 2);
+  const offeredBy = run.state.status === "queued" && run.state.offeredBy;
+  if (offeredBy && offeredBy !== slots?.pk) await wakeWaiters(engine, offeredBy, 2);
   if (debounce && !(await passDebounce(engine, run, keys.debounce, parseDuration(debounce.period))))
     return { verdict: "wait" };
   const held = (await passPause(engine, run)) ?? (await passOverlap(engine, run));

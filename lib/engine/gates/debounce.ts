@@ -1,9 +1,11 @@
 import { failure } from "../../rules/failure.ts";
 import { derivedId, orderAt } from "../../rules/ids.ts";
 import type { Engine } from "../engine.ts";
-import { endRun, transition } from "../lifecycle/settle.ts";
-import { getRun, type RunRecord } from "../runs/record.ts";
+import { changeRun, endRun } from "../runs/change.ts";
+import { dueAtOf, hasEnded, type RunRecord } from "../runs/record.ts";
+import { getRun } from "../runs/stored.ts";
 import { delayed } from "../runs/transitions.ts";
+import { lookAgain } from "../storage/hints.ts";
 import { type Item, save, toTtl } from "../storage/items.ts";
 
 interface Latest extends Item {
@@ -13,8 +15,15 @@ interface Latest extends Item {
 
 const isUnstarted = (run: RunRecord): boolean => run.attempt === 0 && !run.round;
 
-function skip(engine: Engine, run: RunRecord, winnerId: string): Promise<unknown> {
-  return endRun(engine, run, "skipped", failure("Debounced", `Run ${winnerId} came later`), isUnstarted);
+async function skip(engine: Engine, run: RunRecord, winnerId: string): Promise<void> {
+  const { looks } = await endRun(
+    engine,
+    run,
+    "skipped",
+    failure("Debounced", `Run ${winnerId} came later`),
+    isUnstarted,
+  );
+  await lookAgain(engine, ...looks);
 }
 
 /**
@@ -46,8 +55,8 @@ export async function passDebounce(engine: Engine, run: RunRecord, key: string, 
     break;
   }
   if (until <= engine.clock.now()) return true;
-  await transition(engine, run, (now) =>
-    isUnstarted(now) && now.finishedAt === undefined && now.dueAt !== until ? delayed(now, until) : undefined,
+  await changeRun(engine, run, (now) =>
+    isUnstarted(now) && !hasEnded(now) && dueAtOf(now) !== until ? delayed(now, until) : undefined,
   );
   return false;
 }

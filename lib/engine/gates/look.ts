@@ -1,5 +1,6 @@
 import type { Engine } from "../engine.ts";
-import { getRun, hasEnded } from "../runs/record.ts";
+import { hasEnded } from "../runs/record.ts";
+import { getRun } from "../runs/stored.ts";
 import { EVERYTHING, readFlags } from "../storage/flags.ts";
 import { arm, bySweeper, lookAgain } from "../storage/hints.ts";
 import { deleteUnchanged } from "../storage/items.ts";

@@ -1,11 +1,11 @@
 import { orderAt, timeOf } from "../../rules/ids.ts";
 import type { Engine } from "../engine.ts";
-import type { RunRecord } from "../runs/record.ts";
+import type { Running } from "../runs/record.ts";
 import { lookAgain } from "../storage/hints.ts";
 import { type Gate, type GateRules, gateKey, touchGate } from "./gate.ts";
 import { wakeWaiters } from "./waiters.ts";
 
-export type Slot = NonNullable<RunRecord["slot"]>;
+export type Slot = NonNullable<Running["slot"]>;
 
 /** A hold is short, since each write to the gate is billed on all of them. */
 export function slotFor(engine: Engine, gate: GateRules, leaseUntil: number): Slot {

@@ -1,9 +1,10 @@
 import pMap from "p-map";
 import type { Key } from "../../aws/table.ts";
 import type { Engine } from "../engine.ts";
-import { getRun, hasEnded, hintsFor, type RunRecord, reviseRun } from "../runs/record.ts";
+import { hasEnded, isRunning, type RunRecord } from "../runs/record.ts";
+import { getRun, hintsFor, reviseRun } from "../runs/stored.ts";
 import { queued } from "../runs/transitions.ts";
-import { type Addressed, offerHints } from "../storage/hints.ts";
+import { type Hint, offerHints } from "../storage/hints.ts";
 import type { GateRules } from "./gate.ts";
 
 interface Waiter extends Key {
@@ -32,16 +33,16 @@ export async function hasWaiters(engine: Engine, gate: string): Promise<boolean>
   return (await engine.table.query({ partition: gate, prefix: WAITERS, limit: 1 })).items.length > 0;
 }
 
-async function wake(engine: Engine, waiter: Waiter): Promise<Addressed[]> {
+async function wake(engine: Engine, waiter: Waiter): Promise<Hint[]> {
   const known = await getRun(engine, waiter.runId);
   let unparked = false;
   const revision =
     known &&
     (await reviseRun(engine, known, (run) => {
-      unparked = run.parkedAt === waiter.pk;
-      if (unparked) return { ...queued(engine, run), offeredBy: waiter.wantsSlot && waiter.pk };
+      unparked = run.state.status === "queued" && run.state.parkedAt === waiter.pk;
+      if (unparked) return queued(engine, run, waiter.wantsSlot && waiter.pk);
       // A worker may be about to park this run. Rewriting it makes that write fail, so that the worker looks again.
-      return run.rev === known.rev && !hasEnded(run) && run.status !== "running" ? run : undefined;
+      return run.rev === known.rev && !hasEnded(run) && !isRunning(run) ? run : undefined;
     }));
   // After the run's write: a crash in between leaves only a waiter with nothing to wake.
   await engine.table.delete(waiter);
@@ -53,7 +54,7 @@ export async function wakeWaiters(
   engine: Engine,
   gate: string,
   count: number,
-  extra: Pick<Addressed, "recheck"> = {},
+  extra: Pick<Hint, "recheck"> = {},
 ): Promise<boolean> {
   let left = count;
   for (let seen = 0; left > 0; ) {

@@ -5,12 +5,14 @@ import { failure } from "../../rules/failure.ts";
 import type { Json } from "../../rules/json.ts";
 import { Refusal } from "../../rules/refusal.ts";
 import type { Engine } from "../engine.ts";
-import { transition } from "../lifecycle/settle.ts";
-import { type RunRecord, saveRun } from "../runs/record.ts";
+import { changeRun } from "../runs/change.ts";
+import { awaitsCalls, type RunRecord } from "../runs/record.ts";
 import { checkDepth } from "../runs/start.ts";
+import { saveRun } from "../runs/stored.ts";
 import { ended, waiting } from "../runs/transitions.ts";
+import type { Look } from "../storage/hints.ts";
 import { loadPayload } from "../storage/payloads.ts";
-import { advanceGroup, cancelGroup, type GroupRequest, openGroup } from "./group.ts";
+import { cancelGroup, type GroupRequest, openGroup } from "./group.ts";
 import { type Group, hasFailures, isCurrent, presetOf, readGroups } from "./record.ts";
 import { gatherResults, groupFailure } from "./results.ts";
 
@@ -52,24 +54,25 @@ async function planOf(
   }
 }
 
-async function endParent(engine: Engine, parent: RunRecord, groups: Group[]): Promise<void> {
+async function endParent(engine: Engine, parent: RunRecord, groups: Group[]): Promise<Look[]> {
   const failing = groups.filter(failsParent);
   const culprit = failing.find(({ tally }) => tally.failed > 0) ?? failing[0];
   const cause = culprit && (await groupFailure(engine, culprit));
   const error = cause && failure("CallFailed", `Call ${culprit.name} failed: ${cause.message}`);
-  await transition(engine, parent, (run) =>
-    run.status === "waiting" && run.round === parent.round
+  const { looks } = await changeRun(engine, parent, (run) =>
+    run.state.status === "waiting" && run.round === parent.round
       ? ended(engine, run, error ? "failed" : "succeeded", error)
       : undefined,
   );
+  return looks;
 }
 
 /**
  * Starts those of a run's calls that are ready, and ends the run when all have ended. It works from the groups
  * alone, so it is safe to repeat: whoever finishes a group calls it after that write, and so sees the rest.
  */
-export async function advanceCalls(engine: Engine, parent: RunRecord): Promise<void> {
-  if (parent.status !== "waiting" || parent.result === undefined) return;
+export async function advanceCalls(engine: Engine, parent: RunRecord): Promise<Look[]> {
+  if (!awaitsCalls(parent)) return [];
   const calls = Object.entries(await loadPayload<Calls>(engine, parent.calls));
   const stored = (await readGroups(engine, parent.id)).filter(({ type }) => type === "call");
   const byName = (groups: Group[]): Map<string, Group> =>
@@ -87,7 +90,9 @@ export async function advanceCalls(engine: Engine, parent: RunRecord): Promise<v
   }
 
   const fatal = [...groups.values()].find((group) => group.onFailure === "cancel" && failsParent(group));
-  if (fatal) await pMap(groups.values(), (group) => cancelGroup(engine, group), { concurrency: 10 });
+  const cancelled = fatal
+    ? await pMap(groups.values(), (group) => cancelGroup(engine, group), { concurrency: 10 })
+    : [];
 
   // A group of an earlier round is replaced only once its children have ended.
   const isFree = (name: string): boolean =>
@@ -109,6 +114,6 @@ export async function advanceCalls(engine: Engine, parent: RunRecord): Promise<v
   };
   const opened = await pMap(ready, open, { concurrency: 4 });
   // Each new group is due by itself, so the parent need no longer be.
-  if (parent.dueAt !== undefined) await saveRun(engine, waiting(parent, undefined), parent);
-  await pMap(opened, (group) => advanceGroup(engine, group), { concurrency: 4 });
+  if (parent.state.until !== undefined) await saveRun(engine, waiting(parent, undefined), parent);
+  return [...cancelled.flat(), ...opened];
 }

@@ -4,11 +4,12 @@ import { failure } from "../../rules/failure.ts";
 import { checkBytes, LIMITS } from "../../rules/limits.ts";
 import type { Refusal } from "../../rules/refusal.ts";
 import type { Engine } from "../engine.ts";
-import { settle, stopped, transition } from "../lifecycle/settle.ts";
-import { errorOf, hasEnded, hintsFor, type Membership, type RunRecord, reviseRun } from "../runs/record.ts";
+import { changeRun } from "../runs/change.ts";
+import { errorOf, hasEnded, isDeleting, type Membership, type RunRecord } from "../runs/record.ts";
 import { createRun, draftRun } from "../runs/start.ts";
-import { ended, revived, unsettled } from "../runs/transitions.ts";
-import { type Addressed, offerHints } from "../storage/hints.ts";
+import { hintsFor } from "../runs/stored.ts";
+import { ended, restarted, stopped, unsettled } from "../runs/transitions.ts";
+import { type Hint, type Look, offerHints } from "../storage/hints.ts";
 import { isInS3, loadPayload, payloadText } from "../storage/payloads.ts";
 import { childId, type Group, presetOf } from "./record.ts";
 
@@ -38,35 +39,37 @@ function inputOf(plan: Plan, index: number): { input: string; preset?: Group["pr
 /** What becomes of a child that exists already: from a repeat of this very work, or from an earlier round. */
 function adopt(engine: Engine, group: Group, wanted: RunRecord, run: RunRecord): RunRecord | undefined {
   const round = run.member?.round ?? -1;
-  if (round > group.round || run.deleting) return undefined;
+  if (round > group.round || isDeleting(run)) return undefined;
   const cancelling = group.cancelledUpTo !== undefined;
-  const adopted = { ...run, member: wanted.member };
-  if (!hasEnded(run) && cancelling) return stopped(engine, adopted, "cancelled", errorOf(wanted) ?? undefined);
+  const { member, input, calls } = wanted;
+  if (!hasEnded(run) && cancelling)
+    return stopped(engine, { ...run, member }, "cancelled", errorOf(wanted) ?? undefined);
   if (round === group.round) return undefined;
-  if (!hasEnded(run)) return adopted;
-  if (run.status === "succeeded" || cancelling) return unsettled(engine, adopted);
-  if (hasEnded(wanted)) return unsettled(engine, { ...adopted, status: wanted.status, error: wanted.error });
-  return revived(engine, run.result === undefined ? { ...adopted, input: wanted.input, calls: wanted.calls } : adopted);
-}
-
-/** Its report would start the next child, and so recurse through the whole loop. The placer looks afterwards instead. */
-async function carryOver(engine: Engine, group: Group, wanted: RunRecord, known: RunRecord): Promise<void> {
-  const { item } = await reviseRun(engine, known, (run) => adopt(engine, group, wanted, run));
-  if (item) await settle(engine, item, { startsNext: false });
+  if (!hasEnded(run)) return { ...run, member };
+  if (run.state.status === "succeeded" || cancelling) return unsettled(engine, { ...run, member });
+  if (hasEnded(wanted))
+    return unsettled(engine, {
+      ...run,
+      member,
+      state: { ...run.state, status: wanted.state.status },
+      error: wanted.error,
+    });
+  return restarted(engine, run, run.result === undefined ? { member, input, calls } : { member });
 }
 
 /**
  * Makes the children from `from` up to `to` exist: queued, or cancelled if the group is. Storing a cancelled
  * child takes its id, which stops a late writer from starting it.
  */
-export async function placeChildren(engine: Engine, group: Group, from: number, to: number): Promise<void> {
-  if (from >= to) return;
+export async function placeChildren(engine: Engine, group: Group, from: number, to: number): Promise<Look[]> {
+  if (from >= to) return [];
   const plan = await readPlan(engine, group);
   const calls = group.calls && (await payloadText(engine, group.calls));
   const { functionName, user, workflowName, scheduledFor, depth, parentId, name: callName } = group;
   const inherited = { functionName, user, workflowName, scheduledFor, depth, parentId, callName, calls };
 
-  const place = async (index: number): Promise<Addressed[]> => {
+  const hints: Hint[] = [];
+  const place = async (index: number): Promise<Look[]> => {
     const { input, preset = group.preset ?? (group.cancelledUpTo === undefined ? undefined : CANCELLED) } = inputOf(
       plan,
       index,
@@ -79,14 +82,15 @@ export async function placeChildren(engine: Engine, group: Group, from: number, 
     });
     const wanted = preset ? ended(engine, draft, preset.status, JSON.parse(preset.error)) : draft;
     const { run, created } = await createRun(engine, wanted);
-    if (created && !preset) return hintsFor(engine, run);
-    if (created) await settle(engine, run);
-    else if (run.status === "succeeded") await carryOver(engine, group, wanted, run);
-    else await transition(engine, run, (now) => adopt(engine, group, wanted, now));
+    if (!created) return (await changeRun(engine, run, (now) => adopt(engine, group, wanted, now))).looks;
+    if (preset) return [run];
+    hints.push(...hintsFor(engine, run));
     return [];
   };
   const indexes = Array.from({ length: to - from }, (_, at) => from + at);
   // Large inputs are held in memory while they are stored.
   const concurrency = JSON.stringify(plan.template).length > 1e6 ? 2 : 20;
-  await offerHints(engine, (await pMap(indexes, place, { concurrency })).flat());
+  const looks = await pMap(indexes, place, { concurrency });
+  await offerHints(engine, hints);
+  return looks.flat();
 }

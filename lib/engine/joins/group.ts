@@ -2,12 +2,11 @@ import pMap from "p-map";
 import type { Calls } from "../../rules/calls/calls.ts";
 import type { Plan } from "../../rules/calls/template.ts";
 import type { Engine } from "../engine.ts";
-import { getRun, hasEnded, type RunRecord, runFolder } from "../runs/record.ts";
-import { wakeRun } from "../runs/wake.ts";
-import { isDue, lookAgain, soon } from "../storage/hints.ts";
+import { hasEnded, type RunRecord, runFolder } from "../runs/record.ts";
+import { getRun } from "../runs/stored.ts";
+import { isDue, type Look, lookAgain, soon } from "../storage/hints.ts";
 import { revise, save } from "../storage/items.ts";
 import { storePayload } from "../storage/payloads.ts";
-import { advanceCalls } from "./calls.ts";
 import { placeChildren } from "./children.ts";
 import {
   endedCount,
@@ -90,42 +89,32 @@ export async function reviseGroup(
   return item?.round === known.round ? item : undefined;
 }
 
-async function tellParent(engine: Engine, group: Group): Promise<void> {
-  if (group.dueAt === undefined) return;
-  if (group.type === "step") await wakeRun(engine, group.parentId);
-  else {
-    const parent = await getRun(engine, group.parentId);
-    if (parent) await advanceCalls(engine, parent);
-  }
-  await save(engine, { ...group, dueAt: undefined }, group);
-}
-
-async function cancelPiece(engine: Engine, group: Group, from: number): Promise<void> {
+async function cancelPiece(engine: Engine, group: Group, from: number): Promise<Look[]> {
   const to = Math.min(reach(group), from + PIECE_SIZE);
   const leaf = Math.floor(from / LEAF_SIZE);
-  if (!group.fullLeaves.includes(leaf)) await placeChildren(engine, group, from, to);
+  const looks = group.fullLeaves.includes(leaf) ? [] : await placeChildren(engine, group, from, to);
   const dueAt = to < reach(group) ? soon(engine) : undefined;
   const after = await reviseGroup(engine, group, (now) =>
     (now.cancelledUpTo ?? 0) < to ? { ...now, cancelledUpTo: to, dueAt } : undefined,
   );
   if (dueAt && after?.cancelledUpTo === to) await lookAgain(engine, group);
+  return looks;
 }
 
-export async function cancelGroup(engine: Engine, known: Group): Promise<void> {
-  if (known.finishedAt || known.cancelledUpTo !== undefined) return;
+export async function cancelGroup(engine: Engine, known: Group): Promise<Look[]> {
+  if (known.finishedAt || known.cancelledUpTo !== undefined) return [];
   const group = await reviseGroup(engine, known, (now) =>
     now.cancelledUpTo === undefined
       ? finishedIfFull(engine, { ...now, cancelledUpTo: 0, dueAt: soon(engine) })
       : undefined,
   );
-  // In a fresh invocation, so that a deep tree is no deep recursion inside one request.
-  if (group) await lookAgain(engine, group);
+  return group ? [group] : [];
 }
 
 /** Children do not outlive their parent. */
-export async function cancelGroups(engine: Engine, parent: RunRecord): Promise<void> {
+export async function cancelGroups(engine: Engine, parent: RunRecord): Promise<Look[]> {
   const groups = (await readGroups(engine, parent.id)).filter(({ round }) => round <= (parent.round ?? 0));
-  await pMap(groups, (group) => cancelGroup(engine, group), { concurrency: 10 });
+  return (await pMap(groups, (group) => cancelGroup(engine, group), { concurrency: 10 })).flat();
 }
 
 /** How many children may have been started. */
@@ -143,7 +132,7 @@ function withPieces(engine: Engine, group: Group, placing: Piece[], allowed: num
  * A piece is taken before it is placed, so that children which end at once do not all start the same successors.
  * One whose taker died is taken again.
  */
-async function startPiece(engine: Engine, known: Group, allowed: number): Promise<void> {
+async function startPiece(engine: Engine, known: Group, allowed: number): Promise<Look[]> {
   let taken: Piece | undefined;
   const group = await reviseGroup(engine, known, (now) => {
     taken = undefined;
@@ -156,24 +145,22 @@ async function startPiece(engine: Engine, known: Group, allowed: number): Promis
     const others = now.placing.filter((piece) => piece !== abandoned);
     return withPieces(engine, { ...now, started: Math.max(now.started, to) }, [...others, taken], allowed);
   });
-  if (!group || !taken) return;
+  if (!group || !taken) return [];
   const { from, to } = taken;
-  await placeChildren(engine, group, from, to);
-  // Children of an earlier round may have reported just now.
-  const allowedNow = group.round > 0 ? allowedBy(group, await liveTally(engine, group)) : allowed;
+  const looks = await placeChildren(engine, group, from, to);
   const after = await reviseGroup(engine, group, (now) => {
     const others = now.placing.filter((piece) => piece.from !== from);
     return now.cancelledUpTo === undefined && others.length < now.placing.length
-      ? withPieces(engine, now, others, allowedNow)
+      ? withPieces(engine, now, others, allowed)
       : undefined;
   });
-  if (after && after.cancelledUpTo === undefined && (after.started < allowedNow || isDue(engine, after)))
+  if (after && after.cancelledUpTo === undefined && (after.started < allowed || isDue(engine, after)))
     await lookAgain(engine, group);
+  return looks;
 }
 
-/** Does the next piece of whatever the group needs. Any number of callers may do so at once. */
-export async function advanceGroup(engine: Engine, group: Group): Promise<void> {
-  if (group.finishedAt) return tellParent(engine, group);
+/** Starts or cancels the next children of a group that has not finished. */
+export async function advanceGroup(engine: Engine, group: Group): Promise<Look[]> {
   if (group.cancelledUpTo !== undefined) return cancelPiece(engine, group, group.cancelledUpTo);
   if (group.started === 0) {
     // A parent that ended just before this group was stored could not cancel it.

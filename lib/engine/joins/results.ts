@@ -3,13 +3,14 @@ import { inChunks } from "../../aws/connect.ts";
 import { type Failure, failure } from "../../rules/failure.ts";
 import { checkBytes, LIMITS } from "../../rules/limits.ts";
 import type { Engine } from "../engine.ts";
-import { errorOf, getRun, type RunRecord, runKey } from "../runs/record.ts";
+import { errorOf, type RunRecord, runKey } from "../runs/record.ts";
+import { getRun, readRuns } from "../runs/stored.ts";
 import { bytesOf, payloadText } from "../storage/payloads.ts";
 import { childId, type Group, liveTally, reach, readGroups } from "./record.ts";
 
 function failureOf(child: RunRecord | undefined): Failure {
   if (!child) return failure("Cancelled", "The run was cancelled before it started, or deleted");
-  return errorOf(child) ?? failure("Error", `The run ended ${child.status}`);
+  return errorOf(child) ?? failure("Error", `The run ended ${child.state.status}`);
 }
 
 /** JSON text of a finished group's result: for a loop, an array in element order. */
@@ -18,8 +19,8 @@ export async function gatherResults(engine: Engine, group: Group): Promise<strin
   let bytes = 0;
   const keys = Array.from({ length: group.total }, (_, index) => runKey(childId(group, index)));
   for (const chunk of inChunks(keys, 2000)) {
-    const payloads = (await engine.table.getMany<RunRecord>(chunk)).map((child) => {
-      if (child?.status === "succeeded") return child.result ?? "null";
+    const payloads = (await readRuns(engine, chunk)).map((child) => {
+      if (child?.state.status === "succeeded") return child.result ?? "null";
       const { name, message } = failureOf(child);
       return JSON.stringify({ error: { name, message } });
     });

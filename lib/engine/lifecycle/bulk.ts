@@ -4,11 +4,13 @@ import type { FunctionDefinition } from "../../function/define.ts";
 import { globMatcher, isGlob } from "../../rules/glob.ts";
 import { Refusal } from "../../rules/refusal.ts";
 import type { Engine } from "../engine.ts";
+import { cancelRun } from "../runs/change.ts";
 import { listRuns } from "../runs/list.ts";
-import { ENDED, getRun, OPEN, type RunRecord, type Status } from "../runs/record.ts";
+import { ENDED, OPEN, type RunRecord, type Status } from "../runs/record.ts";
+import { getRun } from "../runs/stored.ts";
+import { lookAgain } from "../storage/hints.ts";
 import { deleteRun, parentThatNeeds } from "./retention.ts";
 import { retryRun } from "./retry.ts";
-import { cancelRun } from "./settle.ts";
 
 export const BULK_FUNCTION = "_bulk";
 
@@ -39,7 +41,7 @@ const STEP_MS = 20_000;
 /** Refused for a child whose parent is at work. */
 async function retry(engine: Engine, run: RunRecord): Promise<boolean> {
   try {
-    await retryRun(engine, run);
+    await lookAgain(engine, ...(await retryRun(engine, run)).looks);
     return true;
   } catch (error) {
     if (error instanceof Refusal) return false;
@@ -48,7 +50,11 @@ async function retry(engine: Engine, run: RunRecord): Promise<boolean> {
 }
 
 async function apply(engine: Engine, { action }: BulkRequest, run: RunRecord): Promise<boolean> {
-  if (action === "cancel") return (await cancelRun(engine, run)).changed;
+  if (action === "cancel") {
+    const { changed, looks } = await cancelRun(engine, run);
+    await lookAgain(engine, ...looks);
+    return changed;
+  }
   if (action === "delete") return !(await parentThatNeeds(engine, run)) && deleteRun(engine, run);
   const now = run.parentId ? await getRun(engine, run.id) : run;
   return now !== undefined && retry(engine, now);

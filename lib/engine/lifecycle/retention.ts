@@ -2,18 +2,19 @@ import type { Key } from "../../aws/table.ts";
 import { HOUR } from "../../rules/duration.ts";
 import type { Engine } from "../engine.ts";
 import { leafKeysOfAllRounds, readGroups } from "../joins/record.ts";
-import { getRun, hasEnded, type RunRecord, reviseRun, runFolder, saveRun } from "../runs/record.ts";
-import { expiryOf } from "../runs/transitions.ts";
+import { dueAtOf, type Ended, hasEnded, isDeleting, type RunRecord, runFolder } from "../runs/record.ts";
+import { getRun, reviseRun, saveRun } from "../runs/stored.ts";
+import { atStage, expiryOf } from "../runs/transitions.ts";
 import { bySweeper, soon } from "../storage/hints.ts";
 import { deleteUnchanged } from "../storage/items.ts";
-import { settle } from "./settle.ts";
+import { settleFirst } from "./settle.ts";
 
 /** Removes a run marked `deleting`. The run goes last, so that a crash leaves it due and nothing orphaned. */
-export async function purge(engine: Engine, run: RunRecord): Promise<void> {
+export async function purge(engine: Engine, run: RunRecord<Ended>): Promise<void> {
   const groups = run.hasGroups ? await readGroups(engine, run.id) : [];
-  const stillWritten = (run.leaseUntil ?? 0) > engine.clock.now() || groups.some((group) => !group.finishedAt);
+  const stillWritten = (run.busyUntil ?? 0) > engine.clock.now() || groups.some((group) => !group.finishedAt);
   if (stillWritten) {
-    await saveRun(engine, { ...run, dueAt: bySweeper(engine) }, run);
+    await saveRun(engine, atStage(run, { stage: "deleting", dueAt: bySweeper(engine) }), run);
     return;
   }
   await engine.table.deleteMany(groups.flatMap(leafKeysOfAllRounds));
@@ -31,20 +32,22 @@ export async function purge(engine: Engine, run: RunRecord): Promise<void> {
 /** Deletes an ended run with its steps, logs and files. False if it was retried first. */
 export async function deleteRun(engine: Engine, known: RunRecord): Promise<boolean> {
   if (!hasEnded(known)) return false;
-  const { item, changed } = await reviseRun(engine, await settle(engine, known), (run) =>
-    run.settled && !run.deleting ? { ...run, deleting: true, dueAt: soon(engine), expiresAt: undefined } : undefined,
+  const { item, changed } = await reviseRun(engine, await settleFirst(engine, known), (run) =>
+    hasEnded(run) && run.state.stage === "settled"
+      ? atStage(run, { stage: "deleting", dueAt: soon(engine) })
+      : undefined,
   );
-  if (changed && item) await purge(engine, item);
+  if (changed && item && hasEnded(item)) await purge(engine, item);
   return changed;
 }
 
 /** The parent that may yet need this run: one that is unfinished, or could be retried and would then repeat its work. */
 export async function parentThatNeeds(engine: Engine, run: RunRecord): Promise<RunRecord | undefined> {
   const parent = run.parentId ? await getRun(engine, run.parentId) : undefined;
-  return parent?.deleting || parent?.status === "succeeded" ? undefined : parent;
+  return !parent || isDeleting(parent) || parent.state.status === "succeeded" ? undefined : parent;
 }
 
-export async function expire(engine: Engine, run: RunRecord): Promise<void> {
+export async function expire(engine: Engine, run: RunRecord<Ended>): Promise<void> {
   const parent = await parentThatNeeds(engine, run);
   if (!parent) {
     await deleteRun(engine, run);
@@ -52,7 +55,10 @@ export async function expire(engine: Engine, run: RunRecord): Promise<void> {
   }
   await saveRun(
     engine,
-    { ...run, dueAt: Math.max(expiryOf(engine, parent), parent.dueAt ?? 0, engine.clock.now() + HOUR) + 1000 },
+    atStage(run, {
+      stage: "settled",
+      dueAt: Math.max(expiryOf(engine, parent), dueAtOf(parent) ?? 0, engine.clock.now() + HOUR) + 1000,
+    }),
     run,
   );
 }

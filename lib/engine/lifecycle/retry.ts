@@ -1,15 +1,18 @@
 import { Refusal } from "../../rules/refusal.ts";
 import type { Engine } from "../engine.ts";
-import { getRun, hasEnded, type RunRecord } from "../runs/record.ts";
-import { revived } from "../runs/transitions.ts";
-import { settle, transition } from "./settle.ts";
+import { changeRun } from "../runs/change.ts";
+import { hasEnded, isDeleting, type RunRecord } from "../runs/record.ts";
+import { getRun } from "../runs/stored.ts";
+import { restarted } from "../runs/transitions.ts";
+import type { Look } from "../storage/hints.ts";
+import { settleFirst } from "./settle.ts";
 
 /** Starts a run that did not succeed again, under its id. Finished steps and calls stay finished. */
-export async function retryRun(engine: Engine, known: RunRecord): Promise<RunRecord> {
-  if (!hasEnded(known) || known.status === "succeeded") {
+export async function retryRun(engine: Engine, known: RunRecord): Promise<{ run: RunRecord; looks: Look[] }> {
+  if (!hasEnded(known) || known.state.status === "succeeded") {
     throw new Refusal(
       409,
-      `Run ${known.id} is ${known.status}: only a failed, cancelled or skipped run can be retried`,
+      `Run ${known.id} is ${known.state.status}: only a failed, cancelled or skipped run can be retried`,
     );
   }
   const parent = known.parentId ? await getRun(engine, known.parentId) : undefined;
@@ -19,12 +22,12 @@ export async function retryRun(engine: Engine, known: RunRecord): Promise<RunRec
       `Its parent ${parent.id} has counted this outcome and is still at work. Retry the parent once it has ended`,
     );
   }
-  const { item } = await transition(engine, await settle(engine, known), (run) =>
+  const { item, looks } = await changeRun(engine, await settleFirst(engine, known), (run) =>
     // Its old group has its answer. A retry of the parent adopts the run, with whatever it has become.
-    hasEnded(run) && run.settled && run.round === known.round && !run.deleting
-      ? revived(engine, { ...run, member: undefined })
+    hasEnded(run) && run.state.stage === "settled" && run.round === known.round
+      ? restarted(engine, run, { member: undefined })
       : undefined,
   );
-  if (!item || item.deleting) throw new Refusal(404, `Run ${known.id} was deleted`);
-  return item;
+  if (!item || isDeleting(item)) throw new Refusal(404, `Run ${known.id} was deleted`);
+  return { run: item, looks };
 }

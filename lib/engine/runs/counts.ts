@@ -3,7 +3,8 @@ import { orderAt, timeOf } from "../../rules/ids.ts";
 import type { Engine } from "../engine.ts";
 import type { Listing } from "../storage/listing.ts";
 import { listingOf, listRuns, statusListing } from "./list.ts";
-import { LISTS, OPEN, type RunRecord, type Status } from "./record.ts";
+import { LISTS } from "./lists.ts";
+import { OPEN, type RunRecord, type Status } from "./record.ts";
 
 // Cog keeps no counters: each would be one more write for every run, and a hot key. Counts come from bounded
 // reads of the indexes.
@@ -59,7 +60,8 @@ export async function countOpen(engine: Engine, user: string | null): Promise<Re
   const theirs = user === null ? undefined : await latestOf(engine, user, OPEN);
   const count = async (status: Status): Promise<[Status, number]> => [
     status,
-    (theirs?.filter((run) => run.status === status) ?? (await readRows(engine, statusListing([status]))).rows).length,
+    (theirs?.filter((run) => run.state.status === status) ?? (await readRows(engine, statusListing([status]))).rows)
+      .length,
   ];
   return Object.fromEntries(await Promise.all(OPEN.map(count))) as Record<(typeof OPEN)[number], number>;
 }
@@ -98,7 +100,7 @@ export async function countOverTime(
       totals: countIn(spans, runs),
       failures: countIn(
         spans,
-        runs.filter(({ status }) => status === "failed"),
+        runs.filter(({ state }) => state.status === "failed"),
       ),
       sampled,
     };

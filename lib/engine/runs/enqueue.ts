@@ -10,9 +10,10 @@ import { checkText } from "../../rules/text.ts";
 import { readZone } from "../../rules/timetable/zone.ts";
 import type { Engine } from "../engine.ts";
 import { pauseOn, readFlags } from "../storage/flags.ts";
-import { type Addressed, offerHints } from "../storage/hints.ts";
-import { hintsFor, type RunRecord } from "./record.ts";
+import { type Hint, offerHints } from "../storage/hints.ts";
+import type { RunRecord } from "./record.ts";
 import { createRun, draftRun, type NewRun } from "./start.ts";
+import { hintsFor } from "./stored.ts";
 
 export interface RunRequest
   extends EnqueueOptions,
@@ -54,7 +55,7 @@ export function startTime({ runAt, delay, timezone }: EnqueueOptions, now: numbe
 }
 
 /** Stores a run that a user asked for, and gives the hints to send for it. */
-export async function acceptRun(engine: Engine, request: RunRequest): Promise<{ run: RunRecord; hints: Addressed[] }> {
+export async function acceptRun(engine: Engine, request: RunRequest): Promise<{ run: RunRecord; hints: Hint[] }> {
   const { functionName, user = DEFAULT_USER, idempotencyKey, depth, skipsSchema } = request;
   const input = toJsonText(request.input === undefined ? {} : request.input, "input");
   checkBytes("The input", Buffer.byteLength(input), LIMITS.resultBytes);
@@ -71,8 +72,8 @@ export async function acceptRun(engine: Engine, request: RunRequest): Promise<{ 
   const recheck = pauseOn(await readFlags(engine), functionName) ? true : undefined;
   const { run, created } = await createRun(engine, draft);
   // A caller that repeats itself may have died before its first hint.
-  const hints = created || run.status === "queued" ? hintsFor(engine, run) : [];
-  return { run, hints: hints.map((hint): Addressed => ({ ...hint, recheck })) };
+  const hints = created || run.state.status === "queued" ? hintsFor(engine, run) : [];
+  return { run, hints: hints.map((hint): Hint => ({ ...hint, recheck })) };
 }
 
 export async function enqueue(engine: Engine, request: RunRequest): Promise<RunRecord> {

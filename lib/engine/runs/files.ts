@@ -7,7 +7,8 @@ import { Refusal } from "../../rules/refusal.ts";
 import { checkNames } from "../../rules/text.ts";
 import type { Engine } from "../engine.ts";
 import type { Item } from "../storage/items.ts";
-import { partsList, type RunRecord, runFolder } from "./record.ts";
+import { partsList } from "./lists.ts";
+import { type RunRecord, runFolder } from "./record.ts";
 
 export interface FileRecord extends Item {
   /** JSON text of its `FileInfo`. */

@@ -3,7 +3,9 @@ import { DEFAULT_USER } from "../../rules/catalog.ts";
 import type { Engine } from "../engine.ts";
 import { shardsOf } from "../storage/items.ts";
 import { type Listing, type ListPage, type Reading, readListings } from "../storage/listing.ts";
-import { LISTS, OPEN, type RunRecord, type Status, type StatusList } from "./record.ts";
+import { fromItem, type RunItem } from "./item.ts";
+import { LISTS, type StatusList } from "./lists.ts";
+import { OPEN, type RunRecord, type Status } from "./record.ts";
 
 export interface RunFilter {
   functionName?: string;
@@ -67,16 +69,17 @@ export async function listRuns(
 ): Promise<ListPage<RunRecord>> {
   const { statuses, ...fields } = filter;
   const wanted = Object.entries(fields).filter(([, value]) => value !== undefined);
-  return readListings<RunRecord>(
+  const page = await readListings<RunItem>(
     engine,
     listingsFor(filter, statuses && (await listedUnder(engine, statuses))),
     reading,
-    (run) =>
-      !run.deleting &&
-      (statuses?.includes(run.status) ?? true) &&
-      wanted.every(([field, value]) => run[field as keyof typeof fields] === value) &&
-      alsoMatches(run),
+    (item) =>
+      !item.deleting &&
+      (statuses?.includes(item.status) ?? true) &&
+      wanted.every(([field, value]) => item[field as keyof typeof fields] === value) &&
+      alsoMatches(fromItem(item)),
   );
+  return { ...page, entries: page.entries.map(({ item, position }) => ({ item: fromItem(item), position })) };
 }
 
 export async function oldestOpenRun(engine: Engine): Promise<RunRecord | undefined> {

@@ -1,16 +1,60 @@
 import type { Key } from "../../aws/table.ts";
-import { DEFAULT_USER } from "../../rules/catalog.ts";
 import type { Failure } from "../../rules/failure.ts";
-import { derivedId, orderAt } from "../../rules/ids.ts";
-import type { Engine } from "../engine.ts";
-import { type Addressed, armingHints } from "../storage/hints.ts";
-import { BUSY_SHARDS, type Item, LIST_SHARDS, type Revision, revise, save, sharded } from "../storage/items.ts";
 import type { Payload } from "../storage/payloads.ts";
 
 export const OPEN = ["delayed", "queued", "running", "waiting"] as const;
 export const ENDED = ["succeeded", "failed", "cancelled", "skipped"] as const;
 export type EndStatus = (typeof ENDED)[number];
 export type Status = (typeof OPEN)[number] | EndStatus;
+
+/** Until its start, or the end of a backoff. */
+export interface Delayed {
+  status: "delayed";
+  until: number;
+}
+
+export interface Queued {
+  status: "queued";
+  /** When it was queued again, after a wait or a failure. */
+  since?: number;
+  /** The gate at which it waits. */
+  parkedAt?: string;
+  /** The gate that woke it for a free slot. */
+  offeredBy?: string;
+}
+
+export interface Running {
+  status: "running";
+  lease: string;
+  leasedAt: number;
+  leaseUntil: number;
+  /** The concurrency slot that goes with the lease. */
+  slot?: { gate: string; hold: string };
+  /** It has kept its lease for a while, so it is in the running list, and due when that lease ends. */
+  isLong?: true;
+  /** Something that the run waits for has happened meanwhile. */
+  woken?: true;
+  /** JSON text of why the lease's holder died, where that is known. */
+  crash?: string;
+}
+
+/** For a sleep, an event or children. Without `until`, only a wake ends the wait. */
+export interface Waiting {
+  status: "waiting";
+  until?: number;
+}
+
+export interface Ended {
+  status: EndStatus;
+  finishedAt: number;
+  /** It is settled once all that follows from its end is done. */
+  stage: "unsettled" | "settled" | "deleting";
+  dueAt?: number;
+  /** For a settled run that TTL may delete. */
+  expiresAt?: number;
+}
+
+export type State = Delayed | Queued | Running | Waiting | Ended;
 
 /** A child's place in its parent's group, and what it must know to report there without reading the group. */
 export interface Membership {
@@ -23,30 +67,31 @@ export interface Membership {
   looksAt?: "any" | "failure";
 }
 
-export interface RunRecord extends Item {
-  kind: "run";
-  id: string;
+/** What a run is asked to do, and by whom. */
+export interface RunOrigin {
   functionName: string;
-  status: Status;
-  order: string;
   user: string;
-  createdAt: number;
-  startedAt?: number;
-  finishedAt?: number;
   input: Payload;
   /** A route gave it to a worker of the original Cog, which takes it as it is. */
   skipsSchema?: true;
   calls?: Payload;
-  /** Set once the function has returned, even if its calls then fail. */
-  result?: Payload;
-  /** JSON text, as is all of users' text that need not be well-formed. */
-  error?: string;
-  progress?: string;
   /** Of the input of a run with an idempotency key. */
   fingerprint?: string;
   /** How many runs in a line started this one. */
   depth?: number;
+  workflowName?: string;
+  scheduledFor?: number;
+  pausesWorkflow?: true;
+  /** The run that must end before this one starts. */
+  behind?: string;
+  parentId?: string;
+  /** JSON text, as is all of users' text that need not be well-formed. */
+  callName?: string;
+  member?: Membership;
+}
 
+export interface Attempts {
+  startedAt?: number;
   attempt: number;
   /** What `attempt` becomes with the next claim: the same after a wait, one more after a failure. */
   nextAttempt: number;
@@ -59,126 +104,76 @@ export interface RunRecord extends Item {
   /** Counts retries by hand. Each gives a fresh set of attempts after `spentAttempts`. */
   round?: number;
   spentAttempts?: number;
+  /** A worker that has lost its lease to a cancel may be at work until then. */
+  busyUntil?: number;
+}
 
-  lease?: string;
-  leasedAt?: number;
-  leaseUntil?: number;
-  /** JSON text of why the lease's holder died, where that is known. */
-  crash?: string;
-  /** Something that the run waits for happened while it was running. */
-  woken?: true;
-  /** The concurrency slot that goes with the lease. */
-  slot?: { gate: string; hold: string };
-  /** When it was queued again, after a wait or a failure. */
-  queuedAt?: number;
-  /** The gate at which a queued run waits. */
-  parkedAt?: string;
-  /** The gate that woke it for a free slot. */
-  offeredBy?: string;
-  /** The run that must end before this one starts, and the mark on that run. */
-  behind?: string;
-  watched?: true;
-
-  workflowName?: string;
-  scheduledFor?: number;
-  pausesWorkflow?: true;
-  parentId?: string;
-  /** JSON text. */
-  callName?: string;
-  member?: Membership;
-
+/** What a run has made so far. */
+export interface Output {
+  /** Set once the function has returned, even if its calls then fail. */
+  result?: Payload;
+  /** JSON texts. */
+  error?: string;
+  progress?: string;
+  /** A short run's whole log. */
+  log?: string;
   /** There may be steps, logs, files or S3 objects, which TTL would leave behind. */
   hasParts?: true;
   hasGroups?: true;
-  /** A short run's whole log, as JSON text. */
-  log?: string;
-  /** All that follows from the run's end is done. */
-  settled?: true;
-  deleting?: true;
+}
+
+/** A transition replaces `state` whole and leaves the rest, so it can neither drop a field nor carry one along. */
+export interface RunRecord<In extends State = State> extends Key, RunOrigin, Attempts, Output {
+  kind: "run";
+  rev?: string;
+  id: string;
+  order: string;
+  createdAt: number;
+  state: In;
+  /** Another run is `behind` it. */
+  watched?: true;
 }
 
 export const runKey = (id: string): Key => ({ pk: `run#${id}`, sk: "run" });
 export const runFolder = (id: string): string => `runs/${id}/`;
 
-export function hasEnded(run: Pick<RunRecord, "status">): boolean {
-  return (ENDED as readonly Status[]).includes(run.status);
+export function isEnd(status: string): status is EndStatus {
+  return (ENDED as readonly string[]).includes(status);
+}
+
+export function hasEnded(run: RunRecord): run is RunRecord<Ended> {
+  return isEnd(run.state.status);
+}
+
+export function isRunning(run: RunRecord): run is RunRecord<Running> {
+  return run.state.status === "running";
+}
+
+/** Nothing for a run that has not ended. */
+export function endOf(run: RunRecord | undefined): Ended | undefined {
+  return run && hasEnded(run) ? run.state : undefined;
+}
+
+export function leaseOf(run: RunRecord | undefined): string | undefined {
+  return run && isRunning(run) ? run.state.lease : undefined;
+}
+
+export function isDeleting(run: RunRecord): boolean {
+  return endOf(run)?.stage === "deleting";
+}
+
+/** Its function has returned, and only its calls are left. */
+export function awaitsCalls(run: RunRecord): run is RunRecord<Waiting> {
+  return run.state.status === "waiting" && run.result !== undefined;
+}
+
+/** When the run needs a look, if nothing else happens to it. A queued one needs it now, and is found by its list. */
+export function dueAtOf({ state }: RunRecord): number | undefined {
+  if (state.status === "queued") return undefined;
+  if (state.status === "running") return state.isLong && state.leaseUntil;
+  return state.status === "delayed" || state.status === "waiting" ? state.until : state.dueAt;
 }
 
 export function errorOf(run: Pick<RunRecord, "error">): Failure | null {
   return JSON.parse(run.error ?? "null");
-}
-
-export type StatusList = Status | "parked";
-
-/** The lists in which runs are found: each an index, a name, and a number of shards. */
-export const LISTS = {
-  all: () => ({ index: "all", name: "runs", shards: LIST_SHARDS }),
-  function: (name: string) => ({ index: "byFunction", name, shards: LIST_SHARDS }),
-  user: (user: string) => ({ index: "byUser", name: derivedId(user), shards: LIST_SHARDS }),
-  workflow: (name: string) => ({ index: "byWorkflow", name: derivedId(name), shards: LIST_SHARDS }),
-  children: (parentId: string) => ({ index: "byParent", name: parentId, shards: LIST_SHARDS }),
-  upcoming: () => ({ index: "upcoming", name: "upcoming", shards: BUSY_SHARDS }),
-  status: (name: StatusList) => ({
-    index: "byStatus",
-    name,
-    shards: (ENDED as readonly string[]).includes(name) ? LIST_SHARDS : BUSY_SHARDS,
-  }),
-} as const satisfies Record<string, (name: never) => { index: string; name: string; shards: number }>;
-
-/**
- * A run stays in the queued list for the first moments of its lease, until it becomes due at the lease's end.
- * So a short run never pays for the two index writes of the move, and the sweeper sees it either way.
- */
-function statusListOf(run: RunRecord): StatusList {
-  if (run.status === "running" && run.dueAt === undefined) return "queued";
-  return run.parkedAt ? "parked" : run.status;
-}
-
-/** Every index key follows from the run's state, so no write can forget one. */
-function indexed(run: RunRecord): RunRecord {
-  const keyIn = ({ name, shards }: { name: string; shards: number }): string => sharded(name, run.id, shards);
-  const needsWorker = !hasEnded(run) && run.result === undefined;
-  const isUpcoming = run.status === "delayed" && run.dueAt !== undefined;
-  const keys = {
-    allKey: keyIn(LISTS.all()),
-    functionKey: keyIn(LISTS.function(run.functionName)),
-    statusKey: keyIn(LISTS.status(statusListOf(run))),
-    userKey: run.user === DEFAULT_USER ? undefined : keyIn(LISTS.user(run.user)),
-    workflowKey: run.workflowName && keyIn(LISTS.workflow(run.workflowName)),
-    parentKey: run.parentId && keyIn(LISTS.children(run.parentId)),
-    upcomingKey: isUpcoming ? keyIn(LISTS.upcoming()) : undefined,
-    upcomingOrder: isUpcoming ? orderAt(run.dueAt ?? 0) + run.id : undefined,
-    dueQueue: needsWorker && run.dueAt !== undefined ? run.functionName : undefined,
-  };
-  return { ...run, ...keys };
-}
-
-export function getRun(engine: Engine, id: string): Promise<RunRecord | undefined> {
-  return engine.table.get(runKey(id));
-}
-
-export function saveRun(engine: Engine, next: RunRecord, previous?: RunRecord): Promise<RunRecord | undefined> {
-  return save(engine, indexed(next), previous);
-}
-
-export function reviseRun(
-  engine: Engine,
-  known: RunRecord,
-  decide: (run: RunRecord) => RunRecord | undefined,
-): Promise<Revision<RunRecord>> {
-  return revise(engine, known, (run) => {
-    const next = decide(run);
-    return next && indexed(next);
-  });
-}
-
-/** What the writer of a run's new state should send. */
-export function hintsFor(engine: Engine, run: RunRecord): Addressed[] {
-  if (run.status !== "queued") return armingHints(engine, run);
-  return run.parkedAt ? [] : [{ pk: run.pk, sk: run.sk, queue: run.functionName, start: true }];
-}
-
-/** The partition of the `byParent` index that lists a run's steps or files in order. */
-export function partsList(parts: "steps" | "files", runId: string): string {
-  return `${parts}#${runId}`;
 }

@@ -3,25 +3,13 @@ import { checkCount, LIMITS } from "../../rules/limits.ts";
 import { Refusal } from "../../rules/refusal.ts";
 import type { Engine } from "../engine.ts";
 import { storePayload } from "../storage/payloads.ts";
-import { getRun, type RunRecord, runFolder, runKey, saveRun } from "./record.ts";
+import { isDeleting, type RunOrigin, type RunRecord, runFolder, runKey } from "./record.ts";
+import { getRun, saveRun } from "./stored.ts";
 import { delayed } from "./transitions.ts";
 
-type Origin =
-  | "fingerprint"
-  | "skipsSchema"
-  | "depth"
-  | "workflowName"
-  | "scheduledFor"
-  | "pausesWorkflow"
-  | "behind"
-  | "parentId"
-  | "callName"
-  | "member";
-
-export interface NewRun extends Pick<RunRecord, Origin> {
+export interface NewRun extends Omit<RunOrigin, "user" | "input" | "calls"> {
   /** Given where the run could be asked for twice. */
   id?: string;
-  functionName: string;
   user?: string;
   /** JSON texts. */
   input: string;
@@ -44,7 +32,7 @@ export async function draftRun(engine: Engine, request: NewRun): Promise<RunReco
     ...runKey(id),
     kind: "run",
     id,
-    status: "queued",
+    state: { status: "queued" },
     order,
     user,
     createdAt,
@@ -64,7 +52,7 @@ export async function createRun(engine: Engine, draft: RunRecord): Promise<{ run
     if (saved) return { run: saved, created: true };
     const run = await getRun(engine, draft.id);
     if (!run) continue;
-    if (run.deleting) throw new Refusal(409, "The run with this id is being deleted. Try again in a moment");
+    if (isDeleting(run)) throw new Refusal(409, "The run with this id is being deleted. Try again in a moment");
     if (run.fingerprint !== draft.fingerprint) {
       throw new Refusal(409, `This idempotency key already started run ${run.id}, with another input`);
     }

@@ -3,7 +3,15 @@ import type { Engine } from "../engine.ts";
 import { soon } from "../storage/hints.ts";
 import { toTtl } from "../storage/items.ts";
 import { isInS3 } from "../storage/payloads.ts";
-import type { EndStatus, RunRecord } from "./record.ts";
+import {
+  type Ended,
+  type EndStatus,
+  endOf,
+  isRunning,
+  type Running,
+  type RunOrigin,
+  type RunRecord,
+} from "./record.ts";
 
 // Each function here gives a run's next state and writes nothing.
 
@@ -16,86 +24,81 @@ export interface FailedAttempt {
 
 const FAILURES_KEPT = 10;
 
-function released(run: RunRecord): RunRecord {
-  const { lease, leasedAt, leaseUntil, crash, woken, slot, parkedAt, offeredBy, queuedAt, dueAt, ...rest } = run;
-  return rest;
-}
-
-export function queued(engine: Engine, run: RunRecord): RunRecord {
-  return { ...released(run), status: "queued", queuedAt: engine.clock.now() };
+export function queued(engine: Engine, run: RunRecord, offeredBy?: string): RunRecord {
+  return { ...run, state: { status: "queued", since: engine.clock.now(), offeredBy } };
 }
 
 export function parked(run: RunRecord, gate: string): RunRecord {
-  return { ...released(run), status: "queued", parkedAt: gate };
+  return { ...run, state: { status: "queued", parkedAt: gate } };
 }
 
 export function delayed(run: RunRecord, until: number): RunRecord {
-  return { ...released(run), status: "delayed", dueAt: until };
+  return { ...run, state: { status: "delayed", until } };
 }
 
-/** For a sleep, an event or children. Without `until`, only a wake ends the wait. */
 export function waiting(run: RunRecord, until: number | undefined): RunRecord {
-  return { ...released(run), status: "waiting", dueAt: until };
+  return { ...run, state: { status: "waiting", until } };
 }
 
-export function running(
-  run: RunRecord,
-  claim: Pick<RunRecord, "lease" | "leaseUntil" | "slot">,
-  now: number,
-): RunRecord {
-  const start = {
-    status: "running",
-    leasedAt: now,
-    startedAt: run.startedAt ?? now,
-    attempt: run.nextAttempt,
-  } as const;
-  return { ...released(run), ...claim, ...start, behind: undefined };
+export function running(run: RunRecord, claim: Pick<Running, "lease" | "leaseUntil" | "slot">, now: number): RunRecord {
+  const start = { startedAt: run.startedAt ?? now, attempt: run.nextAttempt, behind: undefined, busyUntil: undefined };
+  return { ...run, ...start, state: { ...claim, status: "running", leasedAt: now } };
 }
 
-/** Moves a run that has kept its lease for a while to the running list, due when that lease ends. */
-export function longRunning(run: RunRecord): RunRecord {
-  return { ...run, dueAt: run.leaseUntil };
+export function longRunning(run: RunRecord<Running>): RunRecord {
+  return { ...run, state: { ...run.state, isLong: true } };
 }
 
-export function withFailedAttempt(run: RunRecord, error: Failure, now: number): RunRecord {
+export function withFailedAttempt(run: RunRecord<Running>, error: Failure, now: number): RunRecord {
   const message = cut(`${error.name}: ${error.message}`, 120);
-  const latest: FailedAttempt = { attempt: run.attempt, startedAt: run.leasedAt ?? now, finishedAt: now, message };
+  const latest: FailedAttempt = { attempt: run.attempt, startedAt: run.state.leasedAt, finishedAt: now, message };
   const failures = [...JSON.parse(run.failures ?? "[]"), latest].slice(-FAILURES_KEPT);
   return { ...run, error: JSON.stringify(error), failures: JSON.stringify(failures), nextAttempt: run.attempt + 1 };
 }
 
 export function expiryOf(engine: Engine, run: RunRecord): number {
-  return (run.finishedAt ?? engine.clock.now()) + engine.settings.retentionMs;
+  return (endOf(run)?.finishedAt ?? engine.clock.now()) + engine.settings.retentionMs;
+}
+
+/** An ended run at another stage. */
+export function atStage(run: RunRecord<Ended>, stage: Omit<Ended, "status" | "finishedAt">): RunRecord<Ended> {
+  return { ...run, state: { status: run.state.status, finishedAt: run.state.finishedAt, ...stage } };
 }
 
 /** TTL deletes for free, but only the one item, and without asking whether a parent still needs it. */
-export function settled(engine: Engine, run: RunRecord): RunRecord {
+export function settled(engine: Engine, run: RunRecord<Ended>): RunRecord<Ended> {
   const standsAlone = !run.hasParts && !run.parentId && ![run.input, run.result, run.calls].some(isInS3);
   const expiry = expiryOf(engine, run);
-  return {
-    ...run,
-    settled: true,
-    dueAt: standsAlone ? undefined : expiry,
-    expiresAt: standsAlone ? toTtl(expiry) : undefined,
-  };
+  return atStage(run, { stage: "settled", ...(standsAlone ? { expiresAt: toTtl(expiry) } : { dueAt: expiry }) });
 }
 
 /** The run stays due until what follows from its end is done. */
-export function unsettled(engine: Engine, run: RunRecord): RunRecord {
-  return { ...run, settled: undefined, expiresAt: undefined, dueAt: soon(engine) };
+export function unsettled(engine: Engine, run: RunRecord<Ended>): RunRecord<Ended> {
+  return atStage(run, { stage: "unsettled", dueAt: soon(engine) });
 }
 
-export function ended(engine: Engine, run: RunRecord, status: EndStatus, error?: Failure): RunRecord {
-  const next = { ...released(run), status, error: error && JSON.stringify(error), finishedAt: engine.clock.now() };
+export function ended(engine: Engine, run: RunRecord, status: EndStatus, error?: Failure): RunRecord<Ended> {
+  const state: Ended = { status, finishedAt: engine.clock.now(), stage: "unsettled" };
+  const next = { ...run, state, error: error && JSON.stringify(error) };
   const alerts = status === "failed" && (run.pausesWorkflow || engine.settings.channels.length > 0);
   return run.member || run.hasGroups || run.watched || alerts ? unsettled(engine, next) : settled(engine, next);
 }
 
-/** Starts an ended run again under its id. If its function had returned, only its calls are left to do. */
-export function revived(engine: Engine, run: RunRecord): RunRecord {
-  const { error, finishedAt, settled, expiresAt, behind, watched, ...rest } = run;
-  const next = { ...rest, round: (run.round ?? 0) + 1, spentAttempts: run.attempt, nextAttempt: run.attempt + 1 };
+/** A run that is ended from outside. Its worker, if it has one, finds its lease gone. */
+export function stopped(engine: Engine, run: RunRecord, status: EndStatus, error?: Failure): RunRecord<Ended> {
+  // The worker may yet write logs and files, so nothing is deleted or started again before its time is up.
+  const left: RunRecord = isRunning(run) ? { ...run, hasParts: true, busyUntil: run.state.leaseUntil } : run;
+  return ended(engine, left, status, error);
+}
+
+/**
+ * Starts an ended run again under its id, with what `anew` says of it now. If its function had returned, only its
+ * calls are left to do. A retry by hand, a parent's retry and a backfill all come here.
+ */
+export function restarted(engine: Engine, run: RunRecord<Ended>, anew: Partial<RunOrigin>): RunRecord {
+  const fresh = { round: (run.round ?? 0) + 1, spentAttempts: run.attempt, nextAttempt: run.attempt + 1 };
+  const next = { ...run, error: undefined, behind: undefined, watched: undefined, ...anew, ...fresh };
   if (run.result !== undefined) return waiting(next, soon(engine));
-  // A worker that was cancelled may still be at work.
-  return run.leaseUntil && run.leaseUntil > engine.clock.now() ? delayed(next, run.leaseUntil) : queued(engine, next);
+  const { busyUntil = 0 } = run;
+  return busyUntil > engine.clock.now() ? delayed(next, busyUntil) : queued(engine, next);
 }

@@ -1,6 +1,7 @@
 import type { Engine } from "../engine.ts";
 import { offerHints } from "../storage/hints.ts";
-import { getRun, hasEnded, hintsFor, reviseRun } from "./record.ts";
+import { hasEnded, isRunning } from "./record.ts";
+import { getRun, hintsFor, reviseRun } from "./stored.ts";
 import { queued } from "./transitions.ts";
 
 /**
@@ -11,9 +12,9 @@ export async function wakeRun(engine: Engine, id: string): Promise<boolean> {
   const known = await getRun(engine, id);
   if (!known) return false;
   const { item: run, changed } = await reviseRun(engine, known, (run) => {
-    if (run.status === "waiting" && run.result === undefined) return queued(engine, run);
-    return run.status === "running" && !run.woken ? { ...run, woken: true } : undefined;
+    if (run.state.status === "waiting" && run.result === undefined) return queued(engine, run);
+    return isRunning(run) && !run.state.woken ? { ...run, state: { ...run.state, woken: true } } : undefined;
   });
-  if (changed && run?.status === "queued") await offerHints(engine, hintsFor(engine, run));
+  if (changed && run?.state.status === "queued") await offerHints(engine, hintsFor(engine, run));
   return run !== undefined && !hasEnded(run);
 }

@@ -7,11 +7,13 @@ import { Refusal } from "../../rules/refusal.ts";
 import { checkNames } from "../../rules/text.ts";
 import type { Attempt } from "../attempt/attempt.ts";
 import { namedError } from "../attempt/failures.ts";
-import { advanceGroup, type GroupRequest, openGroup } from "../joins/group.ts";
+import { type GroupRequest, openGroup } from "../joins/group.ts";
+import { lookAtGroup } from "../joins/look.ts";
 import { type Group, groupKey, isCurrent } from "../joins/record.ts";
 import { gatherResults, groupFailure } from "../joins/results.ts";
 import { checkDepth } from "../runs/start.ts";
 import { checkFunction, nameOf } from "../storage/functions.ts";
+import { lookAgain } from "../storage/hints.ts";
 import { insist } from "../storage/insist.ts";
 import { loadPayload } from "../storage/payloads.ts";
 import type { Advance, Progress } from "./journal.ts";
@@ -35,8 +37,9 @@ async function start(
   const plan = outdated?.tally.succeeded ? await loadPayload<Plan>(engine, outdated.plan) : children.plan();
   const group = await openGroup(engine, lease.run, { ...children, type: "step", name, plan }, outdated);
   // The group is due, so the sweeper makes up for a failure here.
-  await advanceGroup(engine, group).catch((error: unknown) =>
-    engine.log.warn("Children were left to the sweeper", { error }),
+  await lookAtGroup(engine, group).then(
+    (looks) => lookAgain(engine, ...looks),
+    (error: unknown) => engine.log.warn("Children were left to the sweeper", { error }),
   );
   return group;
 }

@@ -2,7 +2,8 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Lease } from "../attempt/lease.ts";
 import { scope } from "../attempt/scope.ts";
 import type { Engine } from "../engine.ts";
-import { partsList, runFolder } from "../runs/record.ts";
+import { partsList } from "../runs/lists.ts";
+import { runFolder } from "../runs/record.ts";
 import { insist } from "../storage/insist.ts";
 import { storePayload } from "../storage/payloads.ts";
 import { replayedError, storedError } from "./errors.ts";
@@ -184,7 +185,7 @@ export class Journal {
     const { clock } = this.#engine;
     const { wakeAt } = stored;
     // Other steps may keep this invocation going for longer than the wait.
-    const endsHere = wakeAt !== undefined && wakeAt < (this.#lease.run.leaseUntil ?? 0) && !this.#isClosed;
+    const endsHere = wakeAt !== undefined && wakeAt < this.#lease.run.state.leaseUntil && !this.#isClosed;
     const cancel = endsHere ? clock.alarm(wakeAt - clock.now() + 1, () => this.#advance(open)) : undefined;
     this.#waiting.set(open, { until: wakeAt, cancel });
   }

@@ -9,6 +9,7 @@ import { checkWait } from "../runs/enqueue.ts";
 import { insist } from "../storage/insist.ts";
 import { payloadText } from "../storage/payloads.ts";
 import type { Advance } from "./journal.ts";
+import type { Replay } from "./replay.ts";
 
 export function sleepStep({ engine }: Attempt, endOf: (now: number) => number): Advance {
   const start = engine.clock.now();
@@ -19,7 +20,7 @@ export function sleepStep({ engine }: Attempt, endOf: (now: number) => number): 
   };
 }
 
-export function eventStep({ engine, lease, journal }: Attempt, options: Parameters<Steps["waitForEvent"]>[1]): Advance {
+export function eventStep({ engine, lease, journal }: Replay, options: Parameters<Steps["waitForEvent"]>[1]): Advance {
   const { run } = lease;
   checkNames("step.waitForEvent", options, ["name", "key", "timeout"]);
   const { timeout = LIMITS.waitMs } = options;

@@ -1,5 +1,5 @@
 import { CLOCK_QUEUE } from "../../aws/queue-definition.ts";
-import { FORMAT_VERSION, type Key } from "../../aws/table.ts";
+import { FIRST_FORMAT, FORMAT_VERSION, type Key } from "../../aws/table.ts";
 import type { Engine } from "../engine.ts";
 import type { Item } from "./items.ts";
 
@@ -13,11 +13,13 @@ export interface Hint extends Key {
   recheck?: true;
   /** From Scheduler, at some time in or after the minute of an occurrence. */
   tick?: true;
+  /** Where to send it: a function's name; without it, the clock. */
+  queue?: string;
 }
 
-export interface Addressed extends Hint {
-  /** A function's name; without it, the clock. */
-  queue?: string;
+/** An item, as it was just written, that needs a look next. A floor that cannot do that itself gives it back. */
+export interface Look extends Key {
+  kind: "run" | "group";
 }
 
 /** The sweeper sends hints for what is due this far ahead. */
@@ -37,7 +39,7 @@ export function bySweeper(engine: Engine): number {
 }
 
 export function encodeHint({ pk, sk, at, start, recheck, tick }: Hint): string {
-  return JSON.stringify({ v: FORMAT_VERSION, pk, sk, at, start, recheck, tick });
+  return JSON.stringify({ v: FIRST_FORMAT, pk, sk, at, start, recheck, tick });
 }
 
 /** What the clock's queue also carries: the sweep's tick, and CloudWatch's alarms. */
@@ -58,7 +60,7 @@ export function decodeMessage(body: string): Hint & OtherMessage {
 const MAX_WAIT_MS = 1500;
 
 /** Waits out the part of a second that SQS cannot. False if the hint is earlier than that and was sent again. */
-export async function awaitHint(engine: Engine, hint: Addressed): Promise<boolean> {
+export async function awaitHint(engine: Engine, hint: Hint): Promise<boolean> {
   const earlyMs = (hint.at ?? 0) - engine.clock.now();
   if (earlyMs > MAX_WAIT_MS) {
     await sendHints(engine, [hint]);
@@ -69,7 +71,7 @@ export async function awaitHint(engine: Engine, hint: Addressed): Promise<boolea
   return true;
 }
 
-export function isDue(engine: Engine, { dueAt }: Item): boolean {
+export function isDue(engine: Engine, { dueAt }: Pick<Item, "dueAt">): boolean {
   return dueAt !== undefined && dueAt <= engine.clock.now();
 }
 
@@ -79,7 +81,7 @@ export function queueName(functionName: string | undefined): string {
 }
 
 /** A hint for a function that has no queue goes to the clock, which ends the run. */
-export async function sendHints(engine: Engine, hints: readonly Addressed[]): Promise<void> {
+export async function sendHints(engine: Engine, hints: readonly Hint[]): Promise<void> {
   const now = engine.clock.now();
   const byQueue = Map.groupBy(hints, ({ queue }) => queueName(queue));
   await Promise.all(
@@ -96,18 +98,18 @@ export async function sendHints(engine: Engine, hints: readonly Addressed[]): Pr
 }
 
 /** For a caller that has stored its work and must say so even if SQS is down: the sweeper makes up for it. */
-export async function offerHints(engine: Engine, hints: readonly Addressed[]): Promise<void> {
+export async function offerHints(engine: Engine, hints: readonly Hint[]): Promise<void> {
   await sendHints(engine, hints).catch((error: unknown) =>
     engine.log.warn("A hint was left to the sweeper", { error }),
   );
 }
 
-export function dueHint({ pk, sk, dueAt, dueQueue }: Item): Addressed {
+export function dueHint({ pk, sk, dueAt, dueQueue }: Item): Hint {
   return { pk, sk, at: dueAt, queue: dueQueue };
 }
 
 /** The hint that an item needs from its writer, if any. */
-export function armingHints(engine: Engine, item: Item): Addressed[] {
+export function armingHints(engine: Engine, item: Item): Hint[] {
   return item.dueAt !== undefined && item.dueAt <= engine.clock.now() + ARM_MS ? [dueHint(item)] : [];
 }
 
@@ -115,7 +117,10 @@ export function arm(engine: Engine, item: Item): Promise<void> {
   return offerHints(engine, armingHints(engine, item));
 }
 
-/** For work that goes on in pieces: asks the clock to look again now. */
-export function lookAgain(engine: Engine, { pk, sk }: Key): Promise<void> {
-  return offerHints(engine, [{ pk, sk }]);
+/** Asks the clock to look at these now, as for work that goes on in pieces. */
+export function lookAgain(engine: Engine, ...keys: Key[]): Promise<void> {
+  return offerHints(
+    engine,
+    keys.map(({ pk, sk }) => ({ pk, sk })),
+  );
 }

@@ -8,6 +8,8 @@ export const LIST_SHARDS = 16;
 export const BUSY_SHARDS = 32;
 
 export interface Item extends Key {
+  /** Its format, where code of the first would damage or misread it. */
+  v?: number;
   /** A fresh token with each write: the next write's condition, and how a repeated write knows itself. */
   rev?: string;
   /** When the item needs a look. The sweeper finds it by this. */
@@ -64,6 +66,12 @@ export interface Revision<Revised> {
   changed: boolean;
 }
 
+/** How a kind of record is read and written, where that is not as it stands. */
+interface Mapping<Record> {
+  read(engine: Engine, key: Key): Promise<Record | undefined>;
+  save(engine: Engine, next: Record, previous: Record): Promise<Record | undefined>;
+}
+
 /**
  * Applies `decide` to the item until that is written or `decide` gives nothing. It may see its own earlier
  * write, when a reply was lost, so it must check that the change still applies.
@@ -72,14 +80,15 @@ export async function revise<Revised extends Item>(
   engine: Engine,
   known: Revised,
   decide: (item: Revised) => Revised | undefined,
+  mapping: Mapping<Revised> = { read: (_, key) => engine.table.get<Revised>(key), save },
 ): Promise<Revision<Revised>> {
   let item: Revised | undefined = known;
   while (item) {
     const next = decide(item);
     if (!next) break;
-    const saved: Revised | undefined = await save(engine, next, item);
+    const saved: Revised | undefined = await mapping.save(engine, next, item);
     if (saved) return { item: saved, changed: true };
-    item = await engine.table.get<Revised>(known);
+    item = await mapping.read(engine, known);
   }
   return { item, changed: false };
 }

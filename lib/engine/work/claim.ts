@@ -5,14 +5,16 @@ import type { Invocation } from "../attempt/lease.ts";
 import type { Engine } from "../engine.ts";
 import { admit, type FlowKeys, hasFlowControl } from "../gates/admit.ts";
 import { releaseSlot } from "../gates/slots.ts";
-import { endRun } from "../lifecycle/settle.ts";
-import { type RunRecord, reviseRun } from "../runs/record.ts";
+import { endRun } from "../runs/change.ts";
+import { dueAtOf, isRunning, type Running, type RunRecord } from "../runs/record.ts";
+import { claimQueued, reviseRun } from "../runs/stored.ts";
 import { running } from "../runs/transitions.ts";
 import { pauseOn, readFlags } from "../storage/flags.ts";
+import { type Look, lookAgain } from "../storage/hints.ts";
 import { loadPayload } from "../storage/payloads.ts";
 import { execute, parseInput } from "./execute.ts";
 
-export type Claim = Required<Pick<RunRecord, "lease" | "leaseUntil">>;
+export type Claim = Pick<Running, "lease" | "leaseUntil">;
 
 const CLOCK_SKEW_MS = 5000;
 
@@ -29,15 +31,7 @@ export async function claimUnseen(
   claim: Claim,
 ): Promise<RunRecord | undefined> {
   if (hasFlowControl(definition.options) || pauseOn(await readFlags(engine), definition.name)) return undefined;
-  const now = engine.clock.now();
-  const isFree =
-    "attribute_not_exists(#parkedAt) AND attribute_not_exists(#behind) AND attribute_not_exists(#offeredBy)";
-  return engine.table.update<RunRecord>(key, {
-    set: { ...claim, status: "running", leasedAt: now, rev: engine.newToken() },
-    compute: ["#attempt = #nextAttempt", "#startedAt = if_not_exists(#startedAt, :now)"],
-    when: `#status = :queued AND #functionName = :name AND #v = :format AND ${isFree}`,
-    values: { now, queued: "queued", name: definition.name },
-  });
+  return claimQueued(engine, key, definition.name, claim);
 }
 
 function keyFunctions({
@@ -72,32 +66,38 @@ async function keysOf(
     }
     return { keys, parsed: { input } };
   } catch (error) {
-    await endRun(engine, run, "failed", failureOf(engine, error), ({ status }) => status !== "running");
+    const { looks } = await endRun(engine, run, "failed", failureOf(engine, error), (now) => !isRunning(now));
+    await lookAgain(engine, ...looks);
     return undefined;
   }
 }
 
-/** Takes a ready run through its gates, claims it and runs it. False if it changed meanwhile and needs a new look. */
+/** Takes a ready run through its gates, claims it and runs it. Nothing if it changed meanwhile and needs a new look. */
 export async function startRun(
   engine: Engine,
   invocation: Invocation,
   known: RunRecord,
   claim: Claim,
-): Promise<boolean> {
+): Promise<Look[] | undefined> {
   const flow = await keysOf(engine, invocation, known);
-  if (!flow) return true;
+  if (!flow) return [];
   const admission = await admit(engine, known, invocation.definition.options, flow.keys, claim.leaseUntil);
-  if (admission.verdict !== "start") return admission.verdict === "wait";
+  if (admission.verdict !== "start") return admission.verdict === "wait" ? [] : undefined;
   const { slot } = admission;
   try {
-    const isAsAdmitted = (run: RunRecord): boolean =>
-      (["status", "dueAt", "parkedAt", "nextAttempt", "round"] as const).every((field) => run[field] === known[field]);
+    const standing = (run: RunRecord): string =>
+      [
+        run.state.status,
+        dueAtOf(run),
+        run.state.status === "queued" && run.state.parkedAt,
+        run.nextAttempt,
+        run.round,
+      ].join();
     const { item } = await reviseRun(engine, known, (run) =>
-      isAsAdmitted(run) ? running(run, { ...claim, slot }, engine.clock.now()) : undefined,
+      standing(run) === standing(known) ? running(run, { ...claim, slot }, engine.clock.now()) : undefined,
     );
-    if (item?.lease !== claim.lease) return false;
-    await execute(engine, invocation, item, flow.parsed);
-    return true;
+    if (!item || !isRunning(item) || item.state.lease !== claim.lease) return undefined;
+    return await execute(engine, invocation, item, flow.parsed);
   } finally {
     if (slot) await releaseSlot(engine, slot);
   }

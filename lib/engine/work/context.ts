@@ -15,6 +15,7 @@ import { putFile } from "../runs/files.ts";
 import type { RunRecord } from "../runs/record.ts";
 import { checkDepth } from "../runs/start.ts";
 import { invokeStep, mapStep } from "../steps/children.ts";
+import type { Replay } from "../steps/replay.ts";
 import { runStep } from "../steps/run.ts";
 import { eventStep, sleepStep } from "../steps/waits.ts";
 import { checkFunction, nameOf } from "../storage/functions.ts";
@@ -35,7 +36,7 @@ function idMaker({ id, order }: RunRecord): IdMaker {
   };
 }
 
-function stepsOf(attempt: Attempt, ctx: () => Context): Steps {
+function stepsOf(attempt: Replay, ctx: () => Context): Steps {
   const { journal } = attempt;
   return {
     run: (id, work) => journal.step(id, "run", () => runStep(attempt, ctx(), work)),
@@ -65,7 +66,7 @@ function enqueueOf({ engine, lease: { run } }: Attempt, idFor: IdMaker): Enqueue
   };
 }
 
-export function contextOf(attempt: Attempt): Context {
+export function contextOf(attempt: Replay): Context {
   const { engine, lease, log, journal } = attempt;
   const { run } = lease;
   const idFor = idMaker(run);

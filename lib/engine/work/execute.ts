@@ -12,10 +12,12 @@ import { type Invocation, Lease } from "../attempt/lease.ts";
 import { RunLog } from "../attempt/run-log.ts";
 import { captureConsole, scope } from "../attempt/scope.ts";
 import type { Engine } from "../engine.ts";
-import type { RunRecord } from "../runs/record.ts";
+import type { Running, RunRecord } from "../runs/record.ts";
 import { Journal } from "../steps/journal.ts";
 import { readSteps, type StepRecord } from "../steps/record.ts";
+import type { Replay } from "../steps/replay.ts";
 import { resultText } from "../steps/run.ts";
+import type { Look } from "../storage/hints.ts";
 import { insist } from "../storage/insist.ts";
 import { loadPayload } from "../storage/payloads.ts";
 import { contextOf } from "./context.ts";
@@ -52,9 +54,9 @@ async function within<Value>(engine: Engine, ms: number, work: Promise<Value>): 
 function begin(
   engine: Engine,
   { definition, deadline }: Invocation,
-  run: RunRecord,
+  run: RunRecord<Running>,
   steps: StepRecord[],
-): [Attempt, Context] {
+): [Replay, Context] {
   const lease = new Lease(engine, run);
   const budget = new Budget(
     engine.clock,
@@ -81,7 +83,7 @@ async function extend({ plugins }: Attempt, ctx: Context): Promise<void> {
 }
 
 async function callFunction(
-  attempt: Attempt,
+  attempt: Replay,
   ctx: Context,
   { options }: FunctionDefinition,
   input: () => Promise<unknown>,
@@ -105,7 +107,7 @@ async function callFunction(
 }
 
 async function runToOutcome(
-  attempt: Attempt,
+  attempt: Replay,
   ctx: Context,
   invocation: Invocation,
   input: () => Promise<unknown>,
@@ -153,9 +155,9 @@ async function tellOfFailure(
 export async function execute(
   engine: Engine,
   invocation: Invocation,
-  run: RunRecord,
+  run: RunRecord<Running>,
   parsed?: { input: unknown },
-): Promise<void> {
+): Promise<Look[]> {
   const { definition } = invocation;
   const { retry } = definition.options;
   const [attempt, ctx] = begin(engine, invocation, run, await insist(engine, () => readSteps(engine, run)));
@@ -166,20 +168,22 @@ export async function execute(
   if (outcome.type === "threw" && failsForGood(run, outcome, retry) && !attempt.lease.isLost)
     await tellOfFailure(attempt, ctx, invocation, outcome.error);
   await stopHeartbeat();
-  await recordOutcome(attempt, outcome, retry);
+  return (await recordOutcome(attempt, outcome, retry)).looks;
 }
 
 /** Counts the attempt of a worker that died. The hook comes after the record, since it may be what kills workers. */
-export async function recordCrash(engine: Engine, invocation: Invocation, run: RunRecord): Promise<void> {
+export async function recordCrash(engine: Engine, invocation: Invocation, run: RunRecord<Running>): Promise<Look[]> {
   const { retry } = invocation.definition.options;
   const {
     name = "Crashed",
     message = "The worker stopped without a result: it ran out of memory or time, or its process ended",
-  } = JSON.parse(run.crash ?? "{}");
+  } = JSON.parse(run.state.crash ?? "{}");
   const outcome: Outcome = { type: "threw", error: namedError(name, message) };
   const [attempt, ctx] = begin(engine, invocation, run, []);
   attempt.lease.wroteParts = true;
-  if (!(await recordOutcome(attempt, outcome, retry)) || !failsForGood(run, outcome, retry)) return;
+  const { changed, looks } = await recordOutcome(attempt, outcome, retry);
+  if (!changed || !failsForGood(run, outcome, retry)) return looks;
   await tellOfFailure(attempt, ctx, invocation, outcome.error, () => extend(attempt, ctx));
   await attempt.log.flush();
+  return looks;
 }

@@ -4,8 +4,9 @@ import { attemptsOf, backoffMs, type RetryOptions } from "../../rules/retry.ts";
 import type { Attempt } from "../attempt/attempt.ts";
 import { failureOf, isHopeless } from "../attempt/failures.ts";
 import type { Engine } from "../engine.ts";
-import { transition } from "../lifecycle/settle.ts";
-import { getRun, hasEnded, type RunRecord, runFolder } from "../runs/record.ts";
+import { changeRun, type RunChange } from "../runs/change.ts";
+import { type Running, type RunRecord, runFolder } from "../runs/record.ts";
+import { getRun } from "../runs/stored.ts";
 import { delayed, ended, queued, waiting, withFailedAttempt } from "../runs/transitions.ts";
 import type { Halt } from "../steps/journal.ts";
 import { soon } from "../storage/hints.ts";
@@ -15,7 +16,7 @@ import { storePayload } from "../storage/payloads.ts";
 /** How an invocation's work on a run came to an end. A result is JSON text. */
 export type Outcome = (Halt & Pick<RunRecord, "blame">) | { type: "returned"; result: string };
 
-type Change = (run: RunRecord) => RunRecord;
+type Change = (run: RunRecord<Running>) => RunRecord;
 
 /** Counts from the last retry by hand. */
 const attemptInRound = (run: RunRecord): number => run.attempt - (run.spentAttempts ?? 0);
@@ -56,7 +57,7 @@ function afterFailure(attempt: Attempt, outcome: Outcome & { type: "threw" }, re
 function afterSuspension(engine: Engine, until: number | undefined): Change {
   return (known) => {
     const run = { ...known, error: undefined, resumes: known.attempt, nextAttempt: known.attempt };
-    return run.woken || (until !== undefined && until <= engine.clock.now())
+    return run.state.woken || (until !== undefined && until <= engine.clock.now())
       ? queued(engine, run)
       : waiting(run, until);
   };
@@ -71,24 +72,26 @@ async function afterReturn({ engine, lease }: Attempt, text: string): Promise<Ch
 }
 
 /** A retry and a delete wait for the worker of a cancelled run. This tells them that it has stopped. */
-async function stepAside({ engine, lease, log }: Attempt): Promise<false> {
+async function stepAside({ engine, lease, log }: Attempt): Promise<RunChange> {
   await log.flush();
-  const { id, leaseUntil } = lease.run;
-  const known = await getRun(engine, id);
-  if (!known) return false;
-  await transition(engine, known, (run) => {
-    if (run.status === "delayed" && run.dueAt === leaseUntil) return queued(engine, run);
-    return hasEnded(run) && run.leaseUntil === leaseUntil ? { ...run, leaseUntil: undefined } : undefined;
-  });
-  return false;
+  const { leaseUntil } = lease.run.state;
+  const known = await getRun(engine, lease.run.id);
+  const change =
+    known &&
+    (await changeRun(engine, known, (run) => {
+      const isWaitedFor = run.state.status === "delayed" && run.state.until === leaseUntil;
+      if (isWaitedFor) return queued(engine, { ...run, busyUntil: undefined });
+      return run.busyUntil === leaseUntil ? { ...run, busyUntil: undefined } : undefined;
+    }));
+  return { item: change?.item, changed: false, looks: change?.looks ?? [] };
 }
 
-/** The one write that ends a lease. False if the lease was gone, and then nothing is recorded. */
+/** The one write that ends a lease. Nothing is recorded or `changed` if the lease was gone. */
 export async function recordOutcome(
   attempt: Attempt,
   outcome: Outcome,
   retry: RetryOptions | undefined,
-): Promise<boolean> {
+): Promise<RunChange> {
   const { engine, lease, log } = attempt;
   if (lease.isLost) return stepAside(attempt);
   let change: Change;
@@ -100,5 +103,6 @@ export async function recordOutcome(
   // Before the outcome, so that whoever sees the run ended finds its whole log.
   await log.flush();
   const decide = lease.guard((run) => change({ ...run, log: run.log ?? inline }));
-  return (await insist(engine, () => transition(engine, lease.run, decide))).changed || stepAside(attempt);
+  const recorded = await insist(engine, () => changeRun(engine, lease.run, decide));
+  return recorded.changed ? recorded : stepAside(attempt);
 }

@@ -1,7 +1,8 @@
 import { checkBytes, checkCount, LIMITS } from "../../rules/limits.ts";
 import { occurrences } from "../../rules/timetable/timetable.ts";
 import type { Engine } from "../engine.ts";
-import { type RunRecord, runKey } from "../runs/record.ts";
+import { runKey } from "../runs/record.ts";
+import { readRuns } from "../runs/stored.ts";
 import { soon } from "../storage/hints.ts";
 import { bytesOf } from "../storage/payloads.ts";
 import { occurrenceRun, wasSkipped } from "./fire.ts";
@@ -38,7 +39,10 @@ export async function planBackfill(
 ): Promise<Backfill> {
   // What the timetable has yet to fire is left to it.
   const all = runsBetween(workflow, from, Math.min(to, engine.clock.now(), (workflow.nextAt ?? Infinity) - 1));
-  const stored = await engine.table.getMany<RunRecord>(all.map(({ id }) => runKey(id)));
+  const stored = await readRuns(
+    engine,
+    all.map(({ id }) => runKey(id)),
+  );
   const missing = all.filter((_, index) => !stored[index] || wasSkipped(stored[index]));
   const counts = { started: missing.length, existing: all.length - missing.length };
   if (missing.length === 0) return counts;

@@ -2,11 +2,12 @@ import pMap from "p-map";
 import { failure } from "../../rules/failure.ts";
 import { derivedId } from "../../rules/ids.ts";
 import type { Engine } from "../engine.ts";
-import { endRun, transition } from "../lifecycle/settle.ts";
-import { errorOf, hintsFor, type RunRecord } from "../runs/record.ts";
+import { changeRun, endRun } from "../runs/change.ts";
+import { type Ended, errorOf, isDeleting, type RunRecord } from "../runs/record.ts";
 import { createRun, draftRun, type NewRun } from "../runs/start.ts";
-import { ended, revived } from "../runs/transitions.ts";
-import { offerHints, soon } from "../storage/hints.ts";
+import { hintsFor } from "../runs/stored.ts";
+import { ended, restarted } from "../runs/transitions.ts";
+import { lookAgain, offerHints, soon } from "../storage/hints.ts";
 import { payloadText } from "../storage/payloads.ts";
 import { lastUnfinished, unfinishedInLine } from "./line.ts";
 import { type Firing, type PlannedRun, rulesOf, saveWorkflow, type WorkflowRecord } from "./record.ts";
@@ -21,8 +22,8 @@ export function occurrenceRun(workflow: WorkflowRecord, scheduledFor: number): P
 }
 
 /** By its workflow, and so never in a line. A run that a debounce skipped has had its turn. */
-export function wasSkipped(run: RunRecord): boolean {
-  return run.status === "skipped" && errorOf(run)?.name === SKIPPED && !run.deleting;
+export function wasSkipped(run: RunRecord): run is RunRecord<Ended> {
+  return run.state.status === "skipped" && errorOf(run)?.name === SKIPPED && !isDeleting(run);
 }
 
 export function skipping(engine: Engine, workflow: WorkflowRecord, run: PlannedRun, skipped: string): WorkflowRecord {
@@ -56,8 +57,8 @@ async function store(engine: Engine, draft: RunRecord, { skipped, revives }: Fir
   if (!revives) return run;
   // As the workflow is now, like the rest of its backfill.
   const { functionName, input, calls, pausesWorkflow, behind } = draft;
-  const { item } = await transition(engine, run, (now) =>
-    wasSkipped(now) ? { ...revived(engine, now), functionName, input, calls, pausesWorkflow, behind } : undefined,
+  const { item } = await changeRun(engine, run, (now) =>
+    wasSkipped(now) ? restarted(engine, now, { functionName, input, calls, pausesWorkflow, behind }) : undefined,
   );
   return item ?? run;
 }
@@ -71,7 +72,7 @@ export async function fire(
   // From the last, so that no run starts because the one ahead of it has ended.
   for await (const old of unfinishedInLine(engine, firing.cancels)) {
     const reason = failure("Cancelled", `Run ${firing.runs[0]?.id} took its place, since overlap is "cancel"`);
-    await endRun(engine, old, "cancelled", reason);
+    await lookAgain(engine, ...(await endRun(engine, old, "cancelled", reason)).looks);
   }
   const common = await commonFields(engine, workflow);
   const drafts = await pMap(firing.runs, (run) => draftRun(engine, { ...common, ...run }), { concurrency: 20 });

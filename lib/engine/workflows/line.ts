@@ -1,5 +1,6 @@
 import type { Engine } from "../engine.ts";
-import { getRun, hasEnded, type RunRecord } from "../runs/record.ts";
+import { hasEnded, type RunRecord } from "../runs/record.ts";
+import { getRun } from "../runs/stored.ts";
 
 /**
  * The unfinished runs of a line, from its last towards its first. A run names the one ahead of it until it starts,

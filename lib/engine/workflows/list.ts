@@ -1,6 +1,7 @@
 import type { Engine } from "../engine.ts";
+import type { RunItem } from "../runs/item.ts";
 import { listingOf } from "../runs/list.ts";
-import { LISTS, type RunRecord } from "../runs/record.ts";
+import { LISTS } from "../runs/lists.ts";
 import { type ListPage, type Reading, readListings } from "../storage/listing.ts";
 import { WORKFLOW_LISTS, type WorkflowRecord } from "./record.ts";
 
@@ -23,7 +24,7 @@ export function listUpcoming(
   engine: Engine,
   user: string | undefined,
   reading: Reading,
-): Promise<ListPage<WorkflowRecord | RunRecord>> {
-  const isTheirs = (item: WorkflowRecord | RunRecord): boolean => item.user === (user ?? item.user);
+): Promise<ListPage<WorkflowRecord | RunItem>> {
+  const isTheirs = (item: WorkflowRecord | RunItem): boolean => item.user === (user ?? item.user);
   return readListings(engine, [listingOf(LISTS.upcoming())], { ...reading, oldestFirst: true }, isTheirs);
 }

@@ -1,7 +1,8 @@
 import { invalid, Refusal } from "../../rules/refusal.ts";
 import type { WorkflowSpec } from "../../rules/workflow.ts";
 import type { Engine } from "../engine.ts";
-import { getRun, type RunRecord } from "../runs/record.ts";
+import type { RunRecord } from "../runs/record.ts";
+import { getRun } from "../runs/stored.ts";
 import { type Backfill, planBackfill } from "./backfill.ts";
 import { type Change, changeWorkflow, checkNotFromFile, finishFiring, pausing, removing, upserting } from "./change.ts";
 import { deciding } from "./fire.ts";

@@ -1,1 +1,0 @@
-export { readAsClock } from "./dispatch/clock.ts";

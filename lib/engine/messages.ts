@@ -1,1 +1,0 @@
-export { readAsWorker, readBatch } from "./dispatch/messages.ts";

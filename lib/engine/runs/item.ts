@@ -1,0 +1,116 @@
+import { FIRST_FORMAT } from "../../aws/table.ts";
+import { DEFAULT_USER } from "../../rules/catalog.ts";
+import { orderAt } from "../../rules/ids.ts";
+import { type Item, sharded } from "../storage/items.ts";
+import { LISTS, type StatusList } from "./lists.ts";
+import { dueAtOf, hasEnded, type Running, type RunRecord, type State, type Status } from "./record.ts";
+
+// The one place that knows how a run is laid out in the table.
+
+/** A state as it is stored: flat, so that one UpdateItem can claim a run without reading it. */
+interface StateFields extends Pick<Item, "dueAt" | "expiresAt"> {
+  status: Status;
+  queuedAt?: number;
+  parkedAt?: string;
+  offeredBy?: string;
+  lease?: string;
+  leasedAt?: number;
+  /** Of a run that is not running, its `busyUntil`. */
+  leaseUntil?: number;
+  slot?: Running["slot"];
+  woken?: true;
+  crash?: string;
+  finishedAt?: number;
+  settled?: true;
+  deleting?: true;
+}
+
+export interface RunItem extends Omit<RunRecord, "state" | "busyUntil">, StateFields, Item {}
+
+/** The oldest format whose code does right by this run. Older code refuses the item, and the run waits. */
+function formatOf(_run: RunRecord): number {
+  return FIRST_FORMAT;
+}
+
+function fieldsOf(state: State): StateFields {
+  switch (state.status) {
+    case "delayed":
+    case "waiting":
+      return { status: state.status };
+    case "queued": {
+      const { since, ...fields } = state;
+      return { ...fields, queuedAt: since };
+    }
+    case "running": {
+      const { isLong, ...fields } = state;
+      return fields;
+    }
+    default: {
+      const { stage, ...fields } = state;
+      return { ...fields, settled: stage !== "unsettled" || undefined, deleting: stage === "deleting" || undefined };
+    }
+  }
+}
+
+/**
+ * A run stays in the queued list for the first moments of its lease. So a short run never pays for the two index
+ * writes of the move, and the sweeper sees it either way.
+ */
+function statusListOf({ state }: RunRecord): StatusList {
+  if (state.status === "running" && !state.isLong) return "queued";
+  return state.status === "queued" && state.parkedAt ? "parked" : state.status;
+}
+
+/** Every index key follows from the run's state, so no write can forget one. */
+function indexKeysOf(run: RunRecord): object {
+  const { state } = run;
+  const keyIn = ({ name, shards }: { name: string; shards: number }): string => sharded(name, run.id, shards);
+  const dueAt = dueAtOf(run);
+  const needsWorker = !hasEnded(run) && run.result === undefined;
+  return {
+    allKey: keyIn(LISTS.all()),
+    functionKey: keyIn(LISTS.function(run.functionName)),
+    statusKey: keyIn(LISTS.status(statusListOf(run))),
+    userKey: run.user === DEFAULT_USER ? undefined : keyIn(LISTS.user(run.user)),
+    workflowKey: run.workflowName && keyIn(LISTS.workflow(run.workflowName)),
+    parentKey: run.parentId && keyIn(LISTS.children(run.parentId)),
+    upcomingKey: state.status === "delayed" ? keyIn(LISTS.upcoming()) : undefined,
+    upcomingOrder: state.status === "delayed" ? orderAt(state.until) + run.id : undefined,
+    dueAt,
+    dueQueue: needsWorker && dueAt !== undefined ? run.functionName : undefined,
+  };
+}
+
+export function toItem(run: RunRecord): RunItem {
+  const { state, busyUntil, ...rest } = run;
+  return { ...rest, leaseUntil: busyUntil, ...fieldsOf(state), ...indexKeysOf(run), v: formatOf(run) };
+}
+
+/** Fields that this code does not know stay, so that it does not drop what a later release has added. */
+export function fromItem(item: RunItem): RunRecord {
+  const { status, dueAt, expiresAt, queuedAt, parkedAt, offeredBy, finishedAt = 0, settled, deleting, ...a } = item;
+  const { lease = "", leasedAt = 0, leaseUntil, slot, woken, crash, ...rest } = a;
+  const stateOf = (): State => {
+    switch (status) {
+      case "delayed":
+        return { status, until: dueAt ?? 0 };
+      case "waiting":
+        return { status, until: dueAt };
+      case "queued":
+        return { status, since: queuedAt, parkedAt, offeredBy };
+      case "running": {
+        const isLong = dueAt !== undefined || undefined;
+        return { status, lease, leasedAt, leaseUntil: leaseUntil ?? 0, slot, isLong, woken, crash };
+      }
+      default:
+        return {
+          status,
+          finishedAt,
+          stage: deleting ? "deleting" : settled ? "settled" : "unsettled",
+          dueAt,
+          expiresAt,
+        };
+    }
+  };
+  return { ...rest, state: stateOf(), busyUntil: status === "running" ? undefined : leaseUntil };
+}

@@ -1,1 +1,0 @@
-export type { LambdaCall } from "../attempt/lease.ts";
