@@ -3,7 +3,6 @@ import { type Duration, parseDuration } from "../rules/duration.ts";
 import { isRecord } from "../rules/json.ts";
 import { SECRET_NAME } from "../rules/secrets.ts";
 import { didYouMean } from "../rules/suggest.ts";
-import type { FunctionOptions } from "./define.ts";
 
 /** Says what is wrong with a value, or nothing. */
 type Check = (value: unknown) => string | undefined;
@@ -118,16 +117,16 @@ const checkAll = fields(
 );
 
 /** Bad configuration fails when the file is loaded, not when the first run meets it. */
-export function checkOptions(options: FunctionOptions): void {
+export function checkOptions(options: { name: string; run?: unknown; route?: unknown }): void {
   const fault = checkAll(options) ?? (options.run || options.route ? undefined : "needs run, route or both");
   if (fault) throw new TypeError(`Function ${JSON.stringify(options?.name ?? "")}: ${fault}`);
 }
 
-export function slotsOf({ concurrency }: FunctionOptions): number | undefined {
+export function slotsOf({ concurrency }: { concurrency?: number | { limit: number } }): number | undefined {
   if (typeof concurrency !== "object") return concurrency;
   return "total" in concurrency && typeof concurrency.total === "number" ? concurrency.total : concurrency.limit;
 }
 
-export function timeoutMsOf(options: FunctionOptions): number {
+export function timeoutMsOf(options: { timeout?: Duration }): number {
   return parseDuration(options.timeout ?? "60s");
 }
