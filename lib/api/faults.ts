@@ -1,27 +1,6 @@
 import type * as z from "zod";
-import { type Fault, formatPath, invalid, Refusal } from "../rules/refusal.ts";
+import { formatPath, invalid } from "../rules/refusal.ts";
 import { didYouMean, quote } from "../rules/suggest.ts";
-
-/** Gathers what is wrong with a request, so that one 400 names it all. */
-export class Faults {
-  readonly #found: Fault[] = [];
-
-  /** Gives nothing if `read` refuses. A refusal that names no field is put at `path`. */
-  async try<Value>(read: () => Value | Promise<Value>, path = ""): Promise<Value | undefined> {
-    try {
-      return await read();
-    } catch (error) {
-      if (!(error instanceof Refusal) || error.code !== 400) throw error;
-      const { errors = [{ path: "", message: error.message }] }: { errors?: Fault[] } = Object(error.data);
-      for (const fault of errors) this.#found.push({ ...fault, path: fault.path || path });
-      return undefined;
-    }
-  }
-
-  refuseAny(): void {
-    if (this.#found.length > 0) throw invalid(this.#found);
-  }
-}
 
 export function parseWith<Schema extends z.ZodType>(schema: Schema, value: unknown): z.output<Schema> {
   const parsed = schema.safeParse(value);

@@ -1,10 +1,9 @@
 import { upsertWorkflow } from "../engine/workflows/requests.ts";
 import { check } from "../function/validate.ts";
-import { type Issue, refuseAny } from "../rules/issues.ts";
+import { attempt, type Issue, refuseAny } from "../rules/issues.ts";
 import { isRecord } from "../rules/json.ts";
 import { checkInputs } from "../rules/schedule-file/entry.ts";
 import { readWorkflow, type WorkflowSpec } from "../rules/workflow.ts";
-import { Faults } from "./faults.ts";
 import type { Request } from "./route.ts";
 import type { Workflow } from "./shapes.ts";
 import { knownFunction } from "./start-run.ts";
@@ -14,15 +13,13 @@ import { showWorkflow } from "./views.ts";
 export async function readWorkflowBody(request: Request, name: unknown): Promise<WorkflowSpec> {
   const { body, caller, functions } = request;
   const fields = isRecord(body) ? body : {};
-  const faults = new Faults();
-  const asCaller = isRecord(body) && caller.user !== null ? { ...body, user: caller.user } : body;
-  const spec = await faults.try(() => readWorkflow(name as string, asCaller, functions));
   const issues: Issue[] = [];
+  const asCaller = isRecord(body) && caller.user !== null ? { ...body, user: caller.user } : body;
+  const spec = attempt(issues, [], () => readWorkflow(name as string, asCaller, functions));
   const checkInput = async (functionName: string, input: unknown): Promise<Issue[]> =>
     (await check((await request.define(functionName)).options.input, input)).issues ?? [];
   await checkInputs(issues, fields, [], { functions, checkInput });
-  await faults.try(() => refuseAny(issues));
-  faults.refuseAny();
+  refuseAny(issues);
   return spec as WorkflowSpec;
 }
 

@@ -6,11 +6,12 @@ import { getRun } from "../engine/runs/stored.ts";
 import { parse } from "../function/validate.ts";
 import { readCalls } from "../rules/calls/calls.ts";
 import type { FunctionSummary } from "../rules/catalog.ts";
+import { attempt, type Issue, refuseAny } from "../rules/issues.ts";
 import { isRecord } from "../rules/json.ts";
 import { invalid, type Path, Refusal } from "../rules/refusal.ts";
 import { didYouMean, quote } from "../rules/suggest.ts";
 import { actingUser } from "./access.ts";
-import { Faults, parseWith } from "./faults.ts";
+import { parseWith } from "./faults.ts";
 import type { Request, Services } from "./route.ts";
 
 const textOrNumber = z.union([z.string(), z.number()], "must be text or a number");
@@ -68,8 +69,8 @@ export async function parseInput(
 
 /** What `POST /v1/runs` asks for, or a refusal with every fault. */
 export async function readRunRequest(request: Request, body: unknown, headerKey?: string): Promise<RunRequest> {
-  const faults = new Faults();
-  await faults.try(() => parseWith(runRequestShape, body));
+  const issues: Issue[] = [];
+  attempt(issues, [], () => parseWith(runRequestShape, body));
   // Whatever is sound is read on, so that its faults are named too.
   const given = isRecord(body) ? body : {};
   const sound = Object.entries(runRequestShape.shape).flatMap(([field, shape]) =>
@@ -79,13 +80,14 @@ export async function readRunRequest(request: Request, body: unknown, headerKey?
   const { functionName, runAt, delay, timezone, idempotencyKey = headerKey } = fields;
   const input = given.reqBody === undefined ? {} : given.reqBody;
   if (functionName !== undefined) {
-    await faults.try(() => checkRunnable(request, functionName));
-    await faults.try(() => parseInput(request, functionName, input, ["reqBody"]));
+    knownFunction(request, functionName);
+    attempt(issues, [], () => checkRunnable(request, functionName));
+    await attempt(issues, [], () => parseInput(request, functionName, input, ["reqBody"]));
   }
-  const calls = await faults.try(() => readCalls(given.calls, request.functions));
-  await faults.try(() => startTime(fields, request.engine.clock.now()));
-  const user = await faults.try(() => actingUser(request.caller, fields.user));
-  faults.refuseAny();
+  const calls = attempt(issues, [], () => readCalls(given.calls, request.functions));
+  attempt(issues, [], () => startTime(fields, request.engine.clock.now()));
+  const user = attempt(issues, [], () => actingUser(request.caller, fields.user));
+  refuseAny(issues);
   return { functionName: String(functionName), input, calls, user, runAt, delay, timezone, idempotencyKey };
 }
 

@@ -1,4 +1,4 @@
-import { formatPath, invalid, type Path, Refusal } from "./refusal.ts";
+import { type Fault, formatPath, invalid, type Path, Refusal } from "./refusal.ts";
 import { didYouMean, quote } from "./suggest.ts";
 
 /** A fault whose path is still in parts, so that it can be found in a file. */
@@ -7,6 +7,8 @@ export interface Issue {
   message: string;
   /** The fault is in the key at `path`, not in its value. */
   inKey?: boolean;
+  /** What was thrown. Where `path` is empty, it may name fields of its own. */
+  refusal?: Refusal;
 }
 
 /** Reading stops near this many faults in one value, so that a huge bad one still gets a quick answer. */
@@ -18,18 +20,39 @@ export function refuse(message: string): never {
 }
 
 /** What `read` gives, or nothing and an issue, so that reading goes on to the other faults. */
-export function attempt<Value>(issues: Issue[], path: Path, read: () => Value): Value | undefined {
-  try {
-    return read();
-  } catch (error) {
+export function attempt<Value>(issues: Issue[], path: Path, read: () => Promise<Value>): Promise<Value | undefined>;
+export function attempt<Value>(issues: Issue[], path: Path, read: () => Value): Value | undefined;
+export function attempt(issues: Issue[], path: Path, read: () => unknown): unknown {
+  const note = (error: unknown): undefined => {
     if (!(error instanceof Refusal)) throw error;
-    issues.push({ path, message: error.message });
-    return undefined;
+    issues.push({ path, message: error.message, refusal: error });
+  };
+  try {
+    const value = read();
+    return value instanceof Promise ? value.catch(note) : value;
+  } catch (error) {
+    return note(error);
   }
 }
 
+function faultsOf({ path, message, refusal }: Issue): Fault[] {
+  const whole = path.length === 0 ? refusal : undefined;
+  // Such as a 413, which is an answer of its own.
+  if (whole && whole.code !== 400) throw whole;
+  return Object(whole?.data).errors ?? [{ path: formatPath(path), message }];
+}
+
+/** One 400 that names them all. */
 export function refuseAny(issues: readonly Issue[]): void {
-  if (issues.length > 0) throw invalid(issues.map(({ path, message }) => ({ path: formatPath(path), message })));
+  if (issues.length > 0) throw invalid(issues.flatMap(faultsOf));
+}
+
+/** What `read` gives, or its refusal as that of the field at `path`. */
+export function readAt<Value>(path: Path, read: () => Value): Value {
+  const issues: Issue[] = [];
+  const value = attempt(issues, path, read);
+  refuseAny(issues);
+  return value as Value;
 }
 
 export function unknownFields(fields: object, known: readonly string[], at: Path): Issue[] {

@@ -2,7 +2,7 @@ import * as z from "zod";
 import { createKey, type Key, listKeys, revokeKey } from "../../engine/keys/keys.ts";
 import { readUsage } from "../../engine/keys/usage.ts";
 import { parseDuration } from "../../rules/duration.ts";
-import { Faults } from "../faults.ts";
+import { readAt } from "../../rules/issues.ts";
 import { pageQuery, pageShape, showPage, slicedPage } from "../paging.ts";
 import { type Request, type Route, route } from "../route.ts";
 import { keyShape, roleShape, usageShape } from "../shapes.ts";
@@ -45,9 +45,7 @@ export const keyRoutes: Route[] = [
     body: newKeyShape,
     data: keyShape.extend({ key: z.string() }),
     async handle({ engine, caller, body }) {
-      const faults = new Faults();
-      await faults.try(() => parseDuration(body.rateLimit?.per ?? 1), "rateLimit.per");
-      faults.refuseAny();
+      readAt(["rateLimit", "per"], () => parseDuration(body.rateLimit?.per ?? 1));
       return createKey(engine, { ...body, user: caller.user ?? body.user });
     },
   }),

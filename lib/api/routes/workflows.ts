@@ -3,12 +3,12 @@ import { listUpcoming, listWorkflows } from "../../engine/workflows/list.ts";
 import { rulesOf } from "../../engine/workflows/record.ts";
 import { backfill, removeWorkflow, runWorkflowNow, setWorkflowPaused } from "../../engine/workflows/requests.ts";
 import { parseEndInstant, parseInstant, toIso } from "../../rules/instant.ts";
+import { attempt, type Issue, readAt, refuseAny } from "../../rules/issues.ts";
 import { Refusal } from "../../rules/refusal.ts";
 import { describeTiming, timingWarnings } from "../../rules/timetable/describe.ts";
 import { occurrences } from "../../rules/timetable/timetable.ts";
 import { readTiming, workflowSchema } from "../../rules/workflow.ts";
 import { visibleWorkflow } from "../access.ts";
-import { Faults } from "../faults.ts";
 import { pageQuery, pageShape, showPage } from "../paging.ts";
 import { type Request, type Route, route } from "../route.ts";
 import { readWorkflowBody, saveWorkflowBody } from "../save-workflow.ts";
@@ -117,10 +117,10 @@ export const workflowRoutes: Route[] = [
     async handle(request) {
       const workflow = await runnableWorkflow(request);
       const { timezone } = rulesOf(workflow);
-      const faults = new Faults();
-      const from = await faults.try(() => parseInstant(request.body.from, timezone), "from");
-      const to = await faults.try(() => parseEndInstant(request.body.to, timezone), "to");
-      faults.refuseAny();
+      const issues: Issue[] = [];
+      const from = attempt(issues, ["from"], () => parseInstant(request.body.from, timezone));
+      const to = attempt(issues, ["to"], () => parseEndInstant(request.body.to, timezone));
+      refuseAny(issues);
       return backfill(request.engine, workflow, from ?? 0, to ?? 0);
     },
   }),
@@ -166,11 +166,9 @@ export const workflowRoutes: Route[] = [
       const spec = functionName === undefined ? undefined : await readWorkflowBody(request, workflowName);
       const timing = spec ?? readTiming(request.body);
       const { from, count } = request.query;
-      const faults = new Faults();
       // A "+" that was not escaped in the URL arrives as a space.
       const given = from && (/^\d+$/.test(from) ? Number(from) : from.replace(/(?<=T[\d:.]+) (?=\d\d(:?\d\d)?$)/, "+"));
-      const after = given ? await faults.try(() => parseInstant(given, timing.timezone), "from") : undefined;
-      faults.refuseAny();
+      const after = given ? readAt(["from"], () => parseInstant(given, timing.timezone)) : undefined;
       const start = after ?? request.engine.clock.now();
       const next = occurrences(timing, start).take(
         Number.isInteger(limit) && limit > 0 ? Math.min(count, limit) : count,
