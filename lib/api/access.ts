@@ -1,3 +1,4 @@
+import type { Engine } from "../engine/engine.ts";
 import { findKey, ROLES, type Role } from "../engine/keys/keys.ts";
 import { spendRate } from "../engine/keys/usage.ts";
 import { BULK_FUNCTION } from "../engine/lifecycle/bulk.ts";
@@ -56,16 +57,19 @@ export async function admitCaller(
   checkRole(caller, route.role);
   if (route.isGlobal && caller.user !== null)
     throw new Refusal(403, "This affects every user, so it needs a key that is bound to none");
-  // A panic that was just resolved must not turn work away, so it is read again.
-  const panic =
-    route.startsWork &&
-    (await readFlags(services.engine)).panic &&
-    (await readFlags(services.engine, { fresh: true })).panic;
-  if (panic)
-    throw new Refusal(503, `A panic has stopped everything: ${JSON.parse(panic.reason)}`, null, {
-      "retry-after": "60",
-    });
+  if (route.startsWork) await refuseInPanic(services.engine, { tellsWhy: true });
   return caller;
+}
+
+/** The reason is only for those who have a key. */
+export async function refuseInPanic(engine: Engine, { tellsWhy }: { tellsWhy: boolean }): Promise<void> {
+  // A panic that was just resolved must not turn work away, so it is read again.
+  const panic = (await readFlags(engine)).panic && (await readFlags(engine, { fresh: true })).panic;
+  if (!panic) return;
+  const message = tellsWhy
+    ? `A panic has stopped everything: ${JSON.parse(panic.reason)}`
+    : "Stopped for now. Try again later";
+  throw new Refusal(503, message, null, { "retry-after": "60" });
 }
 
 /** A bound key acts as its user, whatever the request says. */

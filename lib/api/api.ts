@@ -16,7 +16,7 @@ function findRoute(method: string, path: string): { route: Route; params: Record
     const params = matchPath(route.path, path);
     // Uptime checkers send HEAD. It must change nothing, and one of the original Cog's GET routes does.
     const isLook = method === "HEAD" && route.method === "GET" && route.role !== "run";
-    if (params && (route.method === method || isLook)) return { route, params };
+    if (params && (route.method === method || route.method === "ANY" || isLook)) return { route, params };
     if (params) allowed.add(route.method);
   }
   const allow = [...allowed].join(", ");
@@ -32,15 +32,16 @@ function findRoute(method: string, path: string): { route: Route; params: Record
 
 async function answer(services: Services, event: HttpEvent): Promise<Answer> {
   const { method } = event.requestContext.http;
-  // The gateway adds the CORS headers, but hands a preflight to the Lambda.
-  if (method === "OPTIONS") return new Answer(204, {});
-  const { route, params } = findRoute(method, event.rawPath.replace(/(?<=.)\/$/, ""));
-  const { headers } = event;
+  const { headers, rawPath } = event;
+  // The gateway adds the CORS headers, but hands a preflight to the Lambda. Any other OPTIONS is a public route's.
+  if (method === "OPTIONS" && (headers["access-control-request-method"] || !rawPath.startsWith("/hooks/")))
+    return new Answer(204, {});
+  const { route, params } = findRoute(method, rawPath.replace(/(?<=.)\/$/, ""));
   const caller = await admitCaller(services, route, headers.authorization);
   const query = route.query ? parseQuery(route.query, event.queryStringParameters) : {};
   const given = route.body || route.describedBody ? bodyOf(event) : undefined;
   const body = route.body ? parseWith(route.body, given) : given;
-  const data = await route.handle({ ...services, caller, params, query, body, headers });
+  const data = await route.handle({ ...services, caller, params, query, body, headers, event });
   return data instanceof Answer ? data : jsonAnswer({ code: 200, message: "OK", data });
 }
 

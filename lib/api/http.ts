@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import type { APIGatewayProxyEventV2, APIGatewayProxyStructuredResultV2 } from "aws-lambda";
 import type { Reply } from "../function/reply.ts";
 import { depthOf } from "../rules/json.ts";
@@ -7,8 +8,9 @@ import { invalid } from "../rules/refusal.ts";
 /** The part of API Gateway's payload 2.0 that Cog reads. */
 export type HttpEvent = Pick<
   APIGatewayProxyEventV2,
-  "rawPath" | "headers" | "queryStringParameters" | "body" | "isBase64Encoded"
+  "rawPath" | "cookies" | "headers" | "queryStringParameters" | "body" | "isBase64Encoded"
 > & {
+  rawQueryString?: string;
   requestContext: { http: { method: string } };
 };
 
@@ -32,14 +34,16 @@ export function jsonAnswer({ code, message, data }: Reply, headers: Record<strin
   );
 }
 
-function textOf({ body = "", isBase64Encoded }: HttpEvent): string {
-  checkBytes("The request body", Buffer.byteLength(body, isBase64Encoded ? "base64" : "utf8"), LIMITS.requestBytes);
-  if (!isBase64Encoded) return body.replace(/^\uFEFF/, "");
-  try {
-    return new TextDecoder("utf-8", { fatal: true }).decode(Buffer.from(body, "base64"));
-  } catch {
-    throw invalid([{ path: "", message: "The request body is not UTF-8" }]);
-  }
+export function bytesOf({ body = "", isBase64Encoded }: HttpEvent): Buffer {
+  const bytes = Buffer.from(body, isBase64Encoded ? "base64" : "utf8");
+  checkBytes("The request body", bytes.length, LIMITS.requestBytes);
+  return bytes;
+}
+
+function textOf(event: HttpEvent): string {
+  const bytes = bytesOf(event);
+  if (!isUtf8(bytes)) throw invalid([{ path: "", message: "The request body is not UTF-8" }]);
+  return bytes.toString().replace(/^\uFEFF/, "");
 }
 
 /** JSON whatever the content type says, since plain `curl -d` calls it a form. An empty body is `{}`. */

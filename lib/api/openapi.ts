@@ -83,7 +83,13 @@ export function openApiOf(routes: readonly Route[], functions: readonly Function
     paths[path] = { ...paths[path], [route.method.toLowerCase()]: operationOf(components, route, own) };
   };
   for (const route of routes.filter(({ path }) => !path.startsWith("/ui"))) {
-    add(route);
+    if (route.method !== "ANY") add(route);
+    if (route.path === "/hooks/:functionName")
+      for (const own of functions.filter(({ webhook, isPublic }) => webhook || isPublic)) {
+        const hook = { ...route, path: `/hooks/${own.name}` };
+        add({ ...hook, method: "POST", describedBody: z.unknown() }, own);
+        if (own.isPublic) add({ ...hook, method: "GET" }, own);
+      }
     if (route.path === "/api/:functionName")
       for (const own of functions) add({ ...route, path: `/api/${own.name}` }, own);
   }

@@ -36,6 +36,7 @@ export interface Request<Path = string, Query = unknown, Body = unknown> extends
   query: Query;
   body: Body;
   headers: HttpEvent["headers"];
+  event: HttpEvent;
 }
 
 /** One row of the table that gives routing, validation, roles and OpenAPI. */
@@ -45,7 +46,7 @@ export interface Route<
   Body extends z.ZodType = z.ZodType,
   Data extends z.ZodType = z.ZodType,
 > {
-  method: "GET" | "POST" | "PUT" | "DELETE";
+  method: "GET" | "POST" | "PUT" | "DELETE" | "ANY";
   /** `:name` is one part of the path, and a last `*` any number of them. */
   path: Path;
   summary: string;

@@ -114,6 +114,8 @@ export const functionShape = z.object({
   outputSchema: z.unknown(),
   hasRun: z.boolean(),
   schedulable: z.boolean(),
+  webhookUrl: z.string().nullable().describe("Where its webhook, or its public route, takes requests with no key"),
+  public: z.boolean(),
   paused: z.boolean(),
   backlog: count.describe("Runs that are queued"),
   counts: z.partialRecord(statusShape, count).describe("The function's latest 100 runs or so, by status"),

@@ -24,6 +24,8 @@ export interface Settings {
   secretPath?: string;
   /** The secrets that are put into `process.env` before a function's file is loaded. */
   secretVariables?: string[];
+  /** Where the world reaches the API, without a slash at the end. */
+  publicUrl?: string;
   /** Only local mode turns this on: a missing variable leaves the API closed. */
   openWithoutKey: boolean;
 }
@@ -49,6 +51,7 @@ export function toVariables(settings: Settings): Record<string, string> {
     ...(settings.topicArn && { COG_TOPIC_ARN: settings.topicArn }),
     ...(settings.secretPath && { COG_SECRET_PATH: settings.secretPath }),
     ...(settings.secretVariables?.length && { COG_SECRET_VARIABLES: settings.secretVariables.join() }),
+    ...(settings.publicUrl && { COG_PUBLIC_URL: settings.publicUrl }),
     ...(settings.openWithoutKey && { COG_OPEN_WITHOUT_KEY: "true" }),
   };
 }
@@ -67,6 +70,7 @@ export function fromVariables(variables: Variables): Settings {
     topicArn: variables.COG_TOPIC_ARN,
     secretPath: variables.COG_SECRET_PATH,
     secretVariables: variables.COG_SECRET_VARIABLES?.split(","),
+    publicUrl: variables.COG_PUBLIC_URL,
     openWithoutKey: variables.COG_OPEN_WITHOUT_KEY === "true",
   };
 }

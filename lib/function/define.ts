@@ -5,6 +5,7 @@ import type { RetryOptions } from "../rules/retry.ts";
 import type { Context, Enqueue, FunctionReference, Stored } from "./context.ts";
 import { checkOptions } from "./options.ts";
 import type { Reply } from "./reply.ts";
+import type { Webhook } from "./webhook.ts";
 
 export interface Plugin<Additions extends object = object> {
   /** What this returns is added to `ctx`, in each invocation. */
@@ -26,6 +27,9 @@ export interface RouteApi {
   enqueue: Enqueue;
   /** The user that the request's key acts as. */
   user: string;
+  /** With the body's exact bytes, still unread. */
+  readonly request: Request;
+  secret(name: string): Promise<string>;
 }
 
 type Raw<Schema> = Schema extends StandardSchemaV1 ? StandardSchemaV1.InferInput<Schema> : unknown;
@@ -64,8 +68,12 @@ export interface FunctionOptions<
   /** The only secrets that it may read. Without it, all. */
   secrets?: readonly string[];
   use?: Plugins;
+  /** Starts a run for each signed `POST /hooks/<name>`. */
+  webhook?: Webhook;
+  /** Lets `route` answer `/hooks/<name>` too, for any method and with no key. */
+  public?: boolean;
   /** Answers `POST /api/<name>` in place of enqueueing. */
-  route?(input: Parsed<InputSchema>, api: RouteApi): Reply | Promise<Reply>;
+  route?(input: Parsed<InputSchema>, api: RouteApi): Reply | Response | Promise<Reply | Response>;
   run?(input: Parsed<InputSchema>, ctx: Context & AdditionsOf<Plugins>): Returned | Promise<Returned>;
 }
 

@@ -49,6 +49,8 @@ export function summarize({ name, options }: FunctionDefinition): FunctionSummar
     description: options.description ?? "",
     hasRun: options.run !== undefined,
     hasRoute: options.route !== undefined,
+    isPublic: options.public === true,
+    webhook: options.webhook && { secret: options.webhook.secret },
     schedulable: options.run !== undefined && options.schedulable !== false,
     timeoutMs: timeoutMsOf(options),
     memoryMb: options.memory ?? 512,

@@ -3,6 +3,7 @@ import { type Duration, parseDuration } from "../rules/duration.ts";
 import { isRecord } from "../rules/json.ts";
 import { SECRET_NAME } from "../rules/secrets.ts";
 import { didYouMean } from "../rules/suggest.ts";
+import { SENDERS } from "./webhook.ts";
 
 /** Says what is wrong with a value, or nothing. */
 type Check = (value: unknown) => string | undefined;
@@ -70,6 +71,17 @@ const permission = fields(
   ["actions", "resources"],
 );
 
+const verifier = expect(
+  `${SENDERS.map((sender) => `"${sender}"`).join(", ")} or a function`,
+  (value) => typeof value === "function" || SENDERS.some((sender) => sender === value),
+);
+
+// The value is not shown, since it may be the secret itself.
+const secretName: Check = (value) =>
+  typeof value === "string" && SECRET_NAME.test(value) && !/^whsec_\w{24}/.test(value)
+    ? undefined
+    : 'must be the name of a secret, such as "STRIPE_WEBHOOK_SECRET", and not its value';
+
 const HOOKS = ["context", "beforeRun", "afterRun", "beforeStep", "afterStep", "onFailure"];
 
 /** A plugin may have members of its own, so only a function whose name is close to a hook's is a fault. */
@@ -110,15 +122,26 @@ const checkAll = fields(
     permissions: listOf(permission),
     secrets: listOf(matching('the name of a secret, of letters, digits, "_", ".", "-" and "/"', SECRET_NAME)),
     use: plugins,
+    webhook: fields({ verify: verifier, secret: secretName }, ["verify", "secret"]),
+    public: expect("true or false", (value) => typeof value === "boolean"),
     route: callback,
     run: callback,
   },
   ["name"],
 );
 
+type Entrances = { [Option in "run" | "route" | "webhook" | "public"]?: unknown };
+
+function checkEntrances({ run, route, webhook, public: isPublic }: Entrances): string | undefined {
+  if (!run && !route) return "needs run, route or both";
+  if (webhook && isPublic) return "has webhook and public, but only one of them can answer at /hooks";
+  if (webhook && !run) return "webhook needs run";
+  return isPublic && !route ? "public needs route" : undefined;
+}
+
 /** Bad configuration fails when the file is loaded, not when the first run meets it. */
 export function checkOptions(options: { name: string; run?: unknown; route?: unknown }): void {
-  const fault = checkAll(options) ?? (options.run || options.route ? undefined : "needs run, route or both");
+  const fault = checkAll(options) ?? checkEntrances(options);
   if (fault) throw new TypeError(`Function ${JSON.stringify(options?.name ?? "")}: ${fault}`);
 }
 

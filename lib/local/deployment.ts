@@ -23,6 +23,7 @@ export interface DeploymentOptions {
   dir: string;
   dataDir: string;
   auth: boolean;
+  url: string;
   services: Services;
   /** Their queues outlive this host. */
   servicesAreShared: boolean;
@@ -35,7 +36,7 @@ const FIRST_SWEEP_MS = 10_000;
 /** Enough for a sync to take seconds. */
 const MANY_WORKFLOWS = 200;
 
-function settingsOf({ environment }: Release, { services, auth }: DeploymentOptions): Settings {
+function settingsOf({ environment }: Release, { services, auth, url }: DeploymentOptions): Settings {
   const { queueUrlPrefix, queueArnPrefix } = services.resources;
   return {
     environment: LOCAL,
@@ -48,6 +49,7 @@ function settingsOf({ environment }: Release, { services, auth }: DeploymentOpti
     retentionMs: parseDuration(environment.retention ?? DEFAULT_RETENTION),
     channels: environment.channels ?? [],
     secretVariables: environment.secretVariables,
+    publicUrl: url,
     openWithoutKey: !auth,
   };
 }
@@ -64,6 +66,7 @@ function loggerOf(journal: Journal): Logger {
 export class Deployment {
   readonly fleet: Fleet;
   readonly engine: Engine;
+  corsOrigins: readonly string[] = [];
   readonly #options: DeploymentOptions;
   readonly #mirror: Mirror;
   #synced: string | undefined;
@@ -123,6 +126,7 @@ export class Deployment {
 
   #deploy(release: Release): Promise<void> {
     const { endpoints } = this.#options.services;
+    this.corsOrigins = release.environment.corsOrigins ?? [];
     return this.fleet.deploy(release, {
       ...release.variables,
       ...toVariables(this.engine.settings),

@@ -137,8 +137,9 @@ export class Fleet {
   }
 
   answer(event: APIGatewayProxyEventV2): Promise<Outcome> {
+    const path = event.rawPath.replace(/\/$/, "");
     const isRoute =
-      event.requestContext.http.method === "POST" && this.#routePaths.has(event.rawPath.replace(/\/$/, ""));
+      path.startsWith("/hooks/") || (event.requestContext.http.method === "POST" && this.#routePaths.has(path));
     const pool = isRoute ? this.#routes : this.#api;
     if (!pool) throw new Error("Nothing is deployed");
     return pool.invoke(event);

@@ -1,8 +1,18 @@
-import { randomUUID } from "node:crypto";
-import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
-import type { APIGatewayProxyEventV2, APIGatewayProxyStructuredResultV2 } from "aws-lambda";
+import { createServer, type IncomingMessage } from "node:http";
+import type { APIGatewayProxyEventV2 } from "aws-lambda";
 import { checkBytes, LIMITS } from "../rules/limits.ts";
 import { Refusal } from "../rules/refusal.ts";
+import { isListed, withCors } from "./cors.ts";
+import {
+  LAMBDA_PAYLOAD_BYTES,
+  sizeOf,
+  splitTarget,
+  toEvent,
+  toRefusalReply,
+  toReply,
+  type WireReply,
+  type WireRequest,
+} from "./gateway-payload.ts";
 import { type Outcome, TIMED_OUT } from "./lambda-process.ts";
 import { LOOPBACK, listen, whyForeign } from "./loopback.ts";
 
@@ -16,14 +26,17 @@ export interface GatewayOptions {
   /** 0 takes any. */
   port: number;
   invoke(event: APIGatewayProxyEventV2): Promise<Outcome>;
+  /** Asked for each request, since a save may change them. */
+  corsOrigins?(): Promise<readonly string[]>;
 }
 
-const LAMBDA_PAYLOAD_BYTES = 6 * 1024 * 1024;
 const HEADER_BYTES = 10_240;
 
 /** Other sites may link to the dashboard, but to no route of the API: one of those removes a workflow on GET. */
 const PAGE = /^\/($|ui($|\/(?!api\/)))/;
-const TEXT_TYPE = /^(text\/|application\/(json|javascript|xml)\b)/i;
+
+/** What needs no key when deployed either, and so may come from anywhere: through a tunnel, or by a link in a mail. */
+const KEYLESS = /^\/(hooks|callbacks)\//;
 
 async function readBody(request: IncomingMessage): Promise<Buffer> {
   const chunks: Buffer[] = [];
@@ -37,87 +50,53 @@ async function readBody(request: IncomingMessage): Promise<Buffer> {
   return Buffer.concat(chunks);
 }
 
-function splitTarget(target: string): { path: string; query: string } {
-  const [, path = "", query = ""] = /^([^?]*)\??(.*)$/.exec(target) ?? [];
-  try {
-    // As API Gateway does: decoded, and cut at a "?" that was encoded.
-    return { path: decodeURIComponent(path).replace(/\?.*/s, ""), query };
-  } catch {
-    throw new Refusal(400, "The path is not percent-encoded UTF-8");
-  }
+type Head = Omit<WireRequest, "body">;
+
+function headOf({ method = "GET", url = "/", headersDistinct }: IncomingMessage): Head {
+  const headers = Object.entries(headersDistinct).map(([name, values = []]) => [
+    name,
+    values.join(name === "cookie" ? "; " : ","),
+  ]);
+  return { method, target: url, headers: Object.fromEntries(headers) };
 }
 
-async function toEvent(request: IncomingMessage): Promise<APIGatewayProxyEventV2> {
-  const { method = "GET" } = request;
-  const { path, query } = splitTarget(request.url ?? "/");
-  const refusal = whyForeign(request.headers, { mayBeLinked: method === "GET" && PAGE.test(path) });
+function checkSource({ method, target, headers }: Head, origins: readonly string[]): void {
+  const { path } = splitTarget(target);
+  if (KEYLESS.test(path)) return;
+  // A page that corsOrigins lists is no stranger, but it too must call this machine by its own name.
+  const seen = isListed(origins, headers.origin) ? { host: headers.host } : headers;
+  const refusal = whyForeign(seen, { mayBeLinked: method === "GET" && PAGE.test(path) });
   if (refusal) throw new Refusal(403, refusal);
+}
 
-  const body = await readBody(request);
-  const { cookie, ...lists } = request.headersDistinct;
-  const headers = Object.fromEntries(Object.entries(lists).map(([name, values]) => [name, values?.join(",")]));
-  const parameters = new URLSearchParams(query);
-  const isBase64Encoded = body.length > 0 && !TEXT_TYPE.test(headers["content-type"] ?? "");
-  return {
-    version: "2.0",
-    routeKey: "$default",
-    rawPath: path,
-    rawQueryString: query,
-    cookies: cookie?.flatMap((line) => line.split(/; */)),
-    headers: { ...headers, "x-forwarded-for": LOOPBACK, "x-forwarded-proto": "http" },
-    queryStringParameters: query
-      ? Object.fromEntries([...parameters.keys()].map((name) => [name, parameters.getAll(name).join(",")]))
-      : undefined,
-    requestContext: {
-      accountId: "000000000000",
-      apiId: "local",
-      domainName: headers.host ?? "",
-      domainPrefix: "local",
-      http: { method, path, protocol: "HTTP/1.1", sourceIp: LOOPBACK, userAgent: headers["user-agent"] ?? "" },
-      requestId: randomUUID(),
-      routeKey: "$default",
-      stage: "$default",
-      time: new Date().toUTCString().replace(/^\w+, (\d+) (\w+) (\d+) (\S+) GMT$/, "$1/$2/$3:$4 +0000"),
-      timeEpoch: Date.now(),
-    },
-    body: body.length > 0 ? body.toString(isBase64Encoded ? "base64" : "utf8") : undefined,
-    isBase64Encoded,
+async function serve(request: IncomingMessage, { invoke, corsOrigins }: GatewayOptions): Promise<WireReply> {
+  const head = headOf(request);
+  const origins = (await corsOrigins?.()) ?? [];
+  const answer = async (): Promise<WireReply> => {
+    checkSource(head, origins);
+    const event = toEvent({ ...head, body: await readBody(request) });
+    checkBytes("The request, as Lambda would receive it,", sizeOf(event), LAMBDA_PAYLOAD_BYTES);
+    const { result, error } = await invoke(event);
+    if (!error) return toReply(result);
+    const code = error.name === TIMED_OUT || error.name === "Stopped" ? 503 : 500;
+    // A crash's words are for the developer, and this caller may be anyone.
+    throw new Refusal(code, KEYLESS.test(head.target) ? "The request failed" : error.message);
   };
-}
-
-const sizeOf = (payload: unknown): number => Buffer.byteLength(JSON.stringify(payload) ?? "");
-
-function send(response: ServerResponse, result: unknown): void {
-  const reply: APIGatewayProxyStructuredResultV2 = Object(result).statusCode
-    ? Object(result)
-    : { headers: { "content-type": "application/json" }, body: JSON.stringify(result) };
-  const body = Buffer.from(reply.body ?? "", reply.isBase64Encoded ? "base64" : "utf8");
-  response.statusCode = reply.statusCode ?? 200;
-  response.setHeader("content-type", "text/plain; charset=utf-8");
-  for (const [name, value] of Object.entries(reply.headers ?? {})) response.setHeader(name, String(value));
-  if (reply.cookies) response.setHeader("set-cookie", reply.cookies);
-  response.end(body);
-}
-
-async function serve(request: IncomingMessage, response: ServerResponse, { invoke }: GatewayOptions): Promise<void> {
-  const event = await toEvent(request);
-  checkBytes("The request, as Lambda would receive it,", sizeOf(event), LAMBDA_PAYLOAD_BYTES);
-  const { result, error } = await invoke(event);
-  if (error) throw new Refusal(error.name === TIMED_OUT || error.name === "Stopped" ? 503 : 500, error.message);
-  if (sizeOf(result) > LAMBDA_PAYLOAD_BYTES) throw new Refusal(500, "The reply is over Lambda's limit of 6 MB");
-  send(response, result);
-}
-
-function refuse(response: ServerResponse, error: unknown): void {
-  const { code, message } = error instanceof Refusal ? error : { code: 500, message: "The reply could not be sent" };
-  const data = code === 400 ? { errors: [{ path: "", message }] } : null;
-  response.writeHead(code, { "content-type": "application/json" }).end(JSON.stringify({ code, message, data }));
+  return withCors(await answer().catch(toRefusalReply), head, origins);
 }
 
 /** Plays API Gateway's HTTP API with one `$default` route, payload format 2.0. */
 export async function startGateway(options: GatewayOptions): Promise<Gateway> {
   const server = createServer({ maxHeaderSize: HEADER_BYTES, keepAliveTimeout: 65_000 }, (request, response) => {
-    serve(request, response, options).catch((error: unknown) => refuse(response, error));
+    const send = ({ status, headers, body }: WireReply): void => {
+      for (const name of response.getHeaderNames()) response.removeHeader(name);
+      for (const [name, value] of headers) response.appendHeader(name, value);
+      response.statusCode = status;
+      response.end(body);
+    };
+    serve(request, options)
+      .then(send)
+      .catch((error: unknown) => send(toRefusalReply(error)));
   });
   const port = await listen(server, options.port).catch((error: NodeJS.ErrnoException) => {
     const advice = "choose another with --port";

@@ -74,7 +74,11 @@ async function open(options: HostOptions, onClose: (closer: Closer) => void): Pr
 
   // The port is taken first, so that a busy one is reported at once. Early requests wait.
   const ready = Promise.withResolvers<Deployment>();
-  const gateway = await startGateway({ port, invoke: async (event) => (await ready.promise).fleet.answer(event) });
+  const gateway = await startGateway({
+    port,
+    invoke: async (event) => (await ready.promise).fleet.answer(event),
+    corsOrigins: async () => (await ready.promise).corsOrigins,
+  });
   onClose(gateway.close);
 
   const folder = claimDataFolder(dataDir, gateway.url);
@@ -108,6 +112,7 @@ async function open(options: HostOptions, onClose: (closer: Closer) => void): Pr
     dir,
     dataDir,
     auth,
+    url: gateway.url,
     services,
     servicesAreShared: endpoint !== undefined,
     journal,

@@ -19,6 +19,10 @@ export interface FunctionSummary {
   /** False for a typed endpoint: it has no queue and no worker. */
   hasRun: boolean;
   hasRoute: boolean;
+  /** Its route answers with no key. */
+  isPublic: boolean;
+  /** With the name of the secret that its requests are signed by. */
+  webhook?: { secret: string };
   schedulable: boolean;
   timeoutMs: number;
   memoryMb: number;

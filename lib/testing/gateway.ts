@@ -1,30 +1,28 @@
 import type { HttpEvent, HttpResult } from "../api/http.ts";
+import { toEvent, toRefusalReply, toReply, type WireReply } from "../local/gateway-payload.ts";
+import { Refusal } from "../rules/refusal.ts";
 
-/** A request as API Gateway hands it to the Lambda. */
-export async function toEvent(request: Request): Promise<HttpEvent> {
-  const url = new URL(request.url);
-  const names = new Set(url.searchParams.keys());
-  return {
-    rawPath: decodeURIComponent(url.pathname),
-    headers: Object.fromEntries(request.headers),
-    queryStringParameters: Object.fromEntries(
-      names.values().map((name) => [name, url.searchParams.getAll(name).join(",")]),
-    ),
-    body: Buffer.from(await request.arrayBuffer()).toString("base64"),
-    isBase64Encoded: true,
-    requestContext: { http: { method: request.method } },
+const BODILESS = [204, 205, 304];
+
+/** Plays API Gateway for a standard Request. `invoke` gives nothing if the Lambda died. */
+export async function throughGateway(
+  request: Request,
+  invoke: (event: HttpEvent) => Promise<HttpResult | undefined>,
+): Promise<Response> {
+  const { host, protocol, pathname, search } = new URL(request.url);
+  const answer = async (): Promise<WireReply> => {
+    const headers = { host, "x-forwarded-proto": protocol.slice(0, -1), ...Object.fromEntries(request.headers) };
+    const body = Buffer.from(await request.arrayBuffer());
+    const result = await invoke(toEvent({ method: request.method, target: pathname + search, headers, body }));
+    if (!result) throw new Refusal(500, "Internal Server Error");
+    return toReply(result);
   };
-}
-
-const LAMBDA_REPLY_BYTES = 6 * 1024 * 1024;
-
-export function toResponse(result: HttpResult | undefined): Response {
-  // The Lambda died, or its reply was too large.
-  if (!result || Buffer.byteLength(JSON.stringify(result)) > LAMBDA_REPLY_BYTES)
-    return Response.json({ message: "Internal Server Error" }, { status: 500 });
-  const { statusCode, headers, body = "", isBase64Encoded } = result;
-  return new Response(body === "" ? null : Buffer.from(body, isBase64Encoded ? "base64" : "utf8"), {
-    status: statusCode,
+  const { status, headers, body } = await answer().catch((error: unknown) => {
+    if (error instanceof Refusal) return toRefusalReply(error);
+    throw error;
+  });
+  return new Response(body.length === 0 || BODILESS.includes(status) ? null : new Uint8Array(body), {
+    status,
     headers,
   });
 }

@@ -22,7 +22,7 @@ import { DAY, type Duration, parseDuration } from "../rules/duration.ts";
 import type { WorkflowSpec } from "../rules/workflow.ts";
 import { MemoryBucket } from "./bucket.ts";
 import { EventSources } from "./event-sources.ts";
-import { toEvent, toResponse } from "./gateway.ts";
+import { throughGateway } from "./gateway.ts";
 import { Harsh, type HarshOptions } from "./harsh/profile.ts";
 import { type Lambda, Lambdas } from "./lambdas.ts";
 import { type AwsCall, BUCKET_ORIGIN, currentProcess, Process } from "./process.ts";
@@ -52,6 +52,7 @@ const SETTINGS: Settings = {
   schedulerRoleArn: "arn:aws:iam::000000000000:role/cog-test",
   retentionMs: 30 * DAY,
   channels: [],
+  publicUrl: API_ORIGIN,
   openWithoutKey: true,
 };
 
@@ -151,11 +152,12 @@ export class World extends Timeline {
       );
       return new Response(bytes && new Uint8Array(bytes), { status: bytes ? 200 : 404 });
     }
-    const event = await toEvent(new Request(url, init));
     if (!this.#lambdas.hasRoom("api")) return Response.json({ message: "Service Unavailable" }, { status: 503 });
-    const response = toResponse(await this.#answer(event));
+    const response = await throughGateway(new Request(url, init), (event) => this.#answer(event));
     const location = response.headers.get("location");
-    return location && init?.redirect !== "manual" ? this.fetch(location) : response;
+    const next = location && response.status >= 300 && URL.parse(location, url.href);
+    const isFollowed = next && [url.origin, BUCKET_ORIGIN].includes(next.origin) && init?.redirect !== "manual";
+    return isFollowed ? this.fetch(next.href) : response;
   };
 
   /** For a function under test: lets the clock move on while it waits for this. */

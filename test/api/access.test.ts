@@ -7,10 +7,11 @@ const ROLES = ["read", "run", "admin"];
 
 /** The contract's roles, written out apart from the route table. A new route fails the tests until it is here. */
 const LOWEST_ROLE = {
-  anyone: /^GET \/(v1\/health|ui\/assets\/:name|ui\/\*)?$/,
-  admin: /^(\w+ \/v1\/(keys|bulk)\b.*|(POST|DELETE) \/v1\/panic|POST \/v1\/functions\/:name\/(pause|resume))$/,
+  anyone: /^(GET \/(v1\/health|ui\/assets\/:name|ui\/\*)?|ANY \/hooks\/:functionName|\w+ \/callbacks\/:token)$/,
+  admin:
+    /^(\w+ \/v1\/(keys|bulk)\b.*|(POST|DELETE) \/v1\/panic|POST \/v1\/functions\/:name\/(pause|resume)|\w+ \/v1\/functions\/:name\/store\/:key)$/,
   run: /^(POST \/(api\/(scheduler|:functionName)|v1\/(events|runs(\/batch|\/:id\/(cancel|retry))?))|\w+ \/api\/remove-workflow\/:name|(PUT|DELETE|POST) \/v1\/workflows\/:name(\/(pause|resume|run|backfill))?)$/,
-  read: /^(POST \/v1\/validate|GET \/(api\/scheduled-workflows|ui\/api\/.+|v1\/(runs|workflows|upcoming|functions|panic|usage|openapi\.json)\b.*))$/,
+  read: /^(POST \/v1\/(validate|runs\/:id\/token)|GET \/(api\/scheduled-workflows|ui\/api\/.+|v1\/(runs|workflows|upcoming|functions|panic|usage|openapi\.json)\b.*))$/,
 };
 
 const secretive = fn("secretive", async (input, ctx) => {

@@ -50,7 +50,8 @@ export const functionRoutes: Route[] = [
         ),
         allWorkflows(engine),
       ]);
-      return showPage(page, async ({ name, description, inputSchema, outputSchema, hasRun, schedulable }) => {
+      return showPage(page, async (summary) => {
+        const { name, description, inputSchema, outputSchema, hasRun, schedulable, webhook, isPublic } = summary;
         const recent = hasRun
           ? await listRuns(engine, { functionName: name, user: caller.user ?? undefined }, { limit: RECENT_RUNS })
           : undefined;
@@ -59,6 +60,8 @@ export const functionRoutes: Route[] = [
         );
         return {
           ...{ name, description, inputSchema, outputSchema, hasRun, schedulable },
+          webhookUrl: webhook || isPublic ? `${engine.settings.publicUrl ?? ""}/hooks/${name}` : null,
+          public: isPublic,
           paused: flags.pausedFunctions.includes(name),
           backlog: backlog.get(name) ?? 0,
           ...figuresOf(recent?.entries.map(({ item }) => item) ?? []),

@@ -2,6 +2,7 @@ import type { Route } from "../route.ts";
 import { bulkRoutes } from "./bulk.ts";
 import { dashboardRoutes } from "./dashboard.ts";
 import { functionRoutes } from "./functions.ts";
+import { hookRoutes } from "./hooks.ts";
 import { keyRoutes } from "./keys.ts";
 import { originalRoutes } from "./original.ts";
 import { runPartRoutes } from "./run-parts.ts";
@@ -17,6 +18,7 @@ export const ROUTES: readonly Route[] = [
   ...bulkRoutes,
   ...workflowRoutes,
   ...functionRoutes,
+  ...hookRoutes,
   ...keyRoutes,
   ...systemRoutes,
   ...dashboardRoutes,

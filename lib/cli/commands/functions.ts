@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { FunctionInfo } from "../../api/shapes.ts";
+import type { FunctionInfo, Page } from "../../api/shapes.ts";
 import { formatDuration } from "../../local/terminal.ts";
 import { brief, type Column, say, when } from "../output.ts";
 import { ask, asTable } from "../server.ts";
@@ -16,6 +16,12 @@ const COLUMNS: Column<FunctionInfo>[] = [
   ["description", ({ description }) => brief(description, 50)],
 ];
 
+function printFunctions(page: Page<FunctionInfo>): void {
+  const urls: Column<FunctionInfo>[] = [["webhook URL", ({ webhookUrl }) => webhookUrl]];
+  const columns = page.items.some(({ webhookUrl }) => webhookUrl) ? COLUMNS.toSpliced(-1, 0, ...urls) : COLUMNS;
+  asTable(columns, "No functions. Add a file to functions/.")(page);
+}
+
 export function addFunctions(program: Command): void {
   const functions = program
     .command("functions")
@@ -24,9 +30,7 @@ export function addFunctions(program: Command): void {
 
   paged(
     functions.command("list", { isDefault: true }).description("all functions, with their recent runs (the default)"),
-  ).action((query, command) =>
-    ask(command, ["GET", "/v1/functions", { query }], asTable(COLUMNS, "No functions. Add a file to functions/.")),
-  );
+  ).action((query, command) => ask(command, ["GET", "/v1/functions", { query }], printFunctions));
 
   for (const [action, description, done] of [
     ["pause", "hold its runs in the queue", "Paused"],

@@ -5,7 +5,7 @@ import { route } from "../data/api.ts";
 import { linkIn } from "../data/download.ts";
 import { useFunctionFigures } from "../data/functions.ts";
 import { useQuery } from "../data/query.ts";
-import { Button } from "../parts/button.tsx";
+import { Button, CopyButton } from "../parts/button.tsx";
 import { formatCount, formatDuration } from "../parts/format.ts";
 import { describeCounts } from "../parts/meter.tsx";
 import { Card, Facts, Page } from "../parts/page.tsx";
@@ -34,7 +34,7 @@ function FilledForm({ info }: { info: FunctionInfo }): VNode {
 }
 
 function Details({ info }: { info: FunctionInfo }): VNode {
-  const { name, hasRun, backlog, counts, meanMs, p95Ms, next } = info;
+  const { name, hasRun, backlog, counts, meanMs, p95Ms, next, webhookUrl } = info;
   const facts = {
     Queued: formatCount(backlog),
     "Latest runs": describeCounts(counts) || NONE,
@@ -45,6 +45,14 @@ function Details({ info }: { info: FunctionInfo }): VNode {
   return (
     <>
       {hasRun && <Facts facts={facts} />}
+      {webhookUrl && (
+        <Card
+          title={info.public ? "Public URL" : "Webhook URL"}
+          aside={<CopyButton label="Copy the URL" text={() => webhookUrl} />}
+        >
+          <pre class="code">{webhookUrl}</pre>
+        </Card>
+      )}
       <div class="halves">
         <Card title={hasRun ? "Start a run" : "Call the endpoint"}>
           <FilledForm info={info} />
