@@ -1,5 +1,5 @@
 import { Stack } from "aws-cdk-lib";
-import { ManagedPolicy, PolicyStatement } from "aws-cdk-lib/aws-iam";
+import { Effect, ManagedPolicy, PolicyStatement } from "aws-cdk-lib/aws-iam";
 import { Construct } from "constructs";
 import type { Data } from "./data.ts";
 import { except } from "./exceptions.ts";
@@ -17,12 +17,28 @@ export function allow(service: string, actions: string[], ...resources: string[]
   return new PolicyStatement({ actions: actions.map((action) => `${service}:${action}`), resources });
 }
 
+/** By partition key: API keys with their use and rates, pauses and panic, and the sweeper's place. */
+const NOT_FOR_WORKERS = ["keys", "usage#*", "rate#*", "flags", "sweeper"];
+
+// More than Cog grants, so that `table.grantReadWriteData` opens no other way.
+const WRITES = [
+  "PutItem",
+  "UpdateItem",
+  "DeleteItem",
+  "BatchWriteItem",
+  "PartiQLInsert",
+  "PartiQLUpdate",
+  "PartiQLDelete",
+];
+
 /** What Cog's own code may do. Each is one policy that roles share, so a role's own holds only what you grant it. */
 export class Access extends Construct {
   /** For every Lambda. */
   readonly engine: ManagedPolicy;
   readonly secrets: ManagedPolicy;
   readonly schedules: ManagedPolicy;
+  /** For every worker: what no function has any business writing. */
+  readonly workerLimits: PolicyStatement;
 
   constructor(scope: Construct, id: string, { data, queues, schedules, secretPath }: AccessProps) {
     super(scope, id);
@@ -48,6 +64,13 @@ export class Access extends Construct {
     const secrets = Stack.of(this).formatArn({ service: "ssm", resource: `parameter${secretPath}*` });
     this.secrets = new ManagedPolicy(this, "Secrets", { statements: [allow("ssm", ["GetParameter"], secrets)] });
     except(this.secrets, "IAM5", "Secrets are named at run time, under this environment's own path.");
+
+    this.workerLimits = new PolicyStatement({
+      effect: Effect.DENY,
+      actions: WRITES.map((action) => `dynamodb:${action}`),
+      resources: [table.tableArn],
+      conditions: { "ForAnyValue:StringLike": { "dynamodb:LeadingKeys": NOT_FOR_WORKERS } },
+    });
 
     const passRole = allow("iam", ["PassRole"], schedules.role.roleArn);
     passRole.addCondition("StringEquals", { "iam:PassedToService": "scheduler.amazonaws.com" });

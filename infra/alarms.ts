@@ -2,6 +2,7 @@ import { Duration } from "aws-cdk-lib";
 import { Alarm, ComparisonOperator, Metric, Stats, TreatMissingData } from "aws-cdk-lib/aws-cloudwatch";
 import { Construct } from "constructs";
 import type { Metric as MetricName } from "../lib/engine/engine.ts";
+import { namesOf } from "./names.ts";
 import type { Queues } from "./queues.ts";
 
 const period = Duration.minutes(1);
@@ -44,7 +45,7 @@ export class Alarms extends Construct {
         alarmName: `cog-${environment}-silent-sweeper`,
         alarmDescription:
           `No sweep has finished for ${SILENT_MINUTES} minutes, so delayed runs, sleeps and recovery wait. ` +
-          "Read the clock Lambda's logs, and check that the schedule named sweep is enabled.",
+          `Read the clock Lambda's logs, and check that the schedule ${namesOf(environment).sweepSchedule} is enabled.`,
         metric: measured("Sweeps", Stats.SUM),
         comparisonOperator: ComparisonOperator.LESS_THAN_THRESHOLD,
         threshold: 1,

@@ -1,21 +1,23 @@
 import { Duration } from "aws-cdk-lib";
 import { AccessLogFormat } from "aws-cdk-lib/aws-apigateway";
-import { CorsHttpMethod, HttpApi, HttpStage, LogGroupLogDestination } from "aws-cdk-lib/aws-apigatewayv2";
+import { CorsHttpMethod, DomainName, HttpApi, HttpStage, LogGroupLogDestination } from "aws-cdk-lib/aws-apigatewayv2";
 import { HttpLambdaIntegration } from "aws-cdk-lib/aws-apigatewayv2-integrations";
+import { Certificate } from "aws-cdk-lib/aws-certificatemanager";
 import type { Function as LambdaFunction } from "aws-cdk-lib/aws-lambda";
 import type { ILogGroup } from "aws-cdk-lib/aws-logs";
 import { Construct } from "constructs";
 import { API_TIMEOUT_SECONDS } from "../lib/aws/queue-definition.ts";
 import { except } from "./exceptions.ts";
 import { addLambda, type Platform } from "./lambdas.ts";
-import type { LambdaProps } from "./props.ts";
+import type { CogProps, LambdaProps } from "./props.ts";
 
-interface ApiProps {
+interface ApiProps extends Pick<CogProps, "domain" | "throttle"> {
   platform: Platform;
   bundle: string;
   lambda: LambdaProps;
   corsOrigins: string[];
   accessLogs: ILogGroup;
+  reserved?: number;
 }
 
 // Not JSON, and the path last: the gateway escapes nothing, and the path is the caller's text.
@@ -35,13 +37,17 @@ const ACCESS_LOG_LINE = [
 export class Api extends Construct {
   readonly lambda: LambdaFunction;
   readonly gateway: HttpApi;
+  readonly stage: HttpStage;
+  readonly domain?: DomainName;
 
-  constructor(scope: Construct, id: string, { platform, bundle, lambda, corsOrigins, accessLogs }: ApiProps) {
+  constructor(scope: Construct, id: string, props: ApiProps) {
     super(scope, id);
+    const { platform, bundle, lambda, corsOrigins, accessLogs, reserved, domain, throttle } = props;
     this.lambda = addLambda(this, platform, {
       ...lambda,
       title: "api",
       bundle,
+      reserved,
       memoryMb: 1024,
       timeoutSeconds: API_TIMEOUT_SECONDS,
       policies: [platform.access.schedules],
@@ -60,9 +66,15 @@ export class Api extends Construct {
       corsPreflight: corsOrigins.length > 0 ? cors : undefined,
       createDefaultStage: false,
     });
-    new HttpStage(this, "Stage", {
+    if (domain) {
+      const certificate = Certificate.fromCertificateArn(this, "Certificate", domain.certificateArn);
+      this.domain = new DomainName(this, "Domain", { domainName: domain.name, certificate });
+    }
+    this.stage = new HttpStage(this, "Stage", {
       httpApi: this.gateway,
       autoDeploy: true,
+      domainMapping: this.domain && { domainName: this.domain },
+      throttle: throttle && { rateLimit: throttle.rate, burstLimit: throttle.burst },
       accessLogSettings: {
         destination: new LogGroupLogDestination(accessLogs),
         format: AccessLogFormat.custom(ACCESS_LOG_LINE),

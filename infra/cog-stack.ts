@@ -3,7 +3,7 @@ import type { Construct } from "constructs";
 import { parseEnvironments } from "../lib/project/environments.ts";
 import { didYouMean } from "../lib/rules/suggest.ts";
 import { Cog } from "./cog.ts";
-import { type CogProps, checkProps } from "./props.ts";
+import { type CogProps, checkProps, isProductionName } from "./props.ts";
 
 export interface CogStackProps extends StackProps, CogProps {}
 
@@ -26,11 +26,14 @@ export class CogStack extends Stack {
     checkProps(environment, props);
     const { account, region, ...configured } = environments[environment] ?? {};
 
+    const production = props.production ?? configured.production ?? isProductionName(environment);
+
     super(scope, id ?? `Cog-${environment}`, {
       description: `Cog's ${environment} environment`,
       env: { account, region },
       // With one id for all environments, deploying one would otherwise replace another.
       stackName: `Cog-${environment}`,
+      terminationProtection: production,
       ...props,
     });
     const variables = { ...configured.variables, ...props.variables };

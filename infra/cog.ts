@@ -1,13 +1,13 @@
 import { mkdirSync, rmSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { Annotations, CfnOutput, Stack, Stage } from "aws-cdk-lib";
-import type { HttpApi } from "aws-cdk-lib/aws-apigatewayv2";
+import type { HttpApi, HttpStage } from "aws-cdk-lib/aws-apigatewayv2";
 import type { Alarm } from "aws-cdk-lib/aws-cloudwatch";
 import type { ITable } from "aws-cdk-lib/aws-dynamodb";
 import type { Function as LambdaFunction } from "aws-cdk-lib/aws-lambda";
 import type { IBucket } from "aws-cdk-lib/aws-s3";
 import { ParameterTier, StringParameter } from "aws-cdk-lib/aws-ssm";
-import { Construct } from "constructs";
+import { Construct, type IConstruct } from "constructs";
 import { toVariables } from "../lib/aws/settings.ts";
 import { type Build, buildProjectSync } from "../lib/project/build.ts";
 import { DEFAULT_RETENTION } from "../lib/project/environments.ts";
@@ -23,10 +23,11 @@ import type { Platform } from "./lambdas.ts";
 import { namesOf } from "./names.ts";
 import { givenVariables, grantNeeds, variablesForApi } from "./needs.ts";
 import { Notifications } from "./notifications.ts";
-import { type CogProps, checkProps, type LambdaProps } from "./props.ts";
+import { type CogProps, checkProps, isProductionName, type LambdaProps } from "./props.ts";
 import { Queues } from "./queues.ts";
 import { Schedules } from "./schedules.ts";
 import { Sync } from "./sync.ts";
+import { TableGuard } from "./table-guard.ts";
 import { Workers } from "./workers.ts";
 
 function summaryOf(functions: FunctionSummary[], name: string): FunctionSummary {
@@ -52,6 +53,8 @@ export class Cog extends Construct {
   /** Of the API, without a slash at the end. */
   readonly url: string;
   readonly gateway: HttpApi;
+  /** The gateway's only stage, which an `ApiMapping` needs. */
+  readonly stage: HttpStage;
   /** The Lambda that serves the API, and so runs each function's `route`. */
   readonly api: LambdaFunction;
   readonly table: ITable;
@@ -69,7 +72,7 @@ export class Cog extends Construct {
       corsOrigins = [],
       functions = {},
     } = props;
-    const production = props.production ?? /^prod(uction)?$/i.test(environment);
+    const production = props.production ?? isProductionName(environment);
     const names = namesOf(environment);
     checkProps(environment, props);
 
@@ -92,9 +95,10 @@ export class Cog extends Construct {
         throw new Error(`Function "${name}" has only a route, which runs in the api Lambda: move ${unused} to api`);
     }
 
-    const data = new Data(this, "Data", { production, corsOrigins });
+    const { tableName, bucketName, reserve, domain, throttle } = props;
+    const data = new Data(this, "Data", { production, corsOrigins, tableName, bucketName });
     const queues = new Queues(this, "Queues", names.queuePrefix);
-    const schedules = new Schedules(this, "Schedules", { groupName: names.scheduleGroup, queues });
+    const schedules = new Schedules(this, "Schedules", { names, queues });
     const notifications =
       channels.length > 0 ? new Notifications(this, "Notifications", { channels, queues }) : undefined;
     const platform: Platform = {
@@ -128,7 +132,7 @@ export class Cog extends Construct {
       this.#workers.add({ ...summary, maxWorkers }, bundle, { ...given, variables });
     }
 
-    const clock = new Clock(this, "Clock", { platform, bundle: bundles.clock, queues, data });
+    const clock = new Clock(this, "Clock", { platform, bundle: bundles.clock, queues, data, reserved: reserve?.clock });
     notifications?.grantPublish(clock.lambda);
     const lambda = apiProps(props, build);
     const api = new Api(this, "Api", {
@@ -137,12 +141,15 @@ export class Cog extends Construct {
       lambda,
       corsOrigins,
       accessLogs: data.accessLogs,
+      reserved: reserve?.api,
+      domain,
+      throttle,
     });
     api.lambda.node.addDependency(...this.#workers.stacks);
     grantNeeds(build, { api: api.lambda, workers: this.#workers.lambdas }, { ...props, secretPath: names.secretPath });
 
     const input = { functions: build.functions, workflows };
-    const sync = new Sync(this, "Sync", { platform, bundle: bundles.sync, input, outDir });
+    const sync = new Sync(this, "Sync", { platform, bundle: bundles.sync, input, outDir, tableName });
     sync.resource.node.addDependency(schedules, clock, ...this.#workers.stacks);
 
     const alarms = new Alarms(this, "Alarms", { environment, queues });
@@ -152,6 +159,7 @@ export class Cog extends Construct {
 
     this.url = api.gateway.apiEndpoint;
     this.gateway = api.gateway;
+    this.stage = api.stage;
     this.api = api.lambda;
     this.table = data.table;
     this.bucket = data.bucket;
@@ -164,6 +172,23 @@ export class Cog extends Construct {
       tier: ParameterTier.INTELLIGENT_TIERING,
     });
     new CfnOutput(this, "LogGroup", { value: data.logs.logGroupName, description: "The logs of every Lambda" });
+    if (api.domain) {
+      const description = "Where the domain's CNAME or alias record points";
+      new CfnOutput(this, "DomainTarget", { value: api.domain.regionalDomainName, description });
+    }
+
+    if (production && tableName === undefined) {
+      const before: IConstruct[] = [
+        data.bucket,
+        data.logs,
+        data.accessLogs,
+        queues,
+        schedules,
+        ...(notifications ? [notifications] : []),
+      ];
+      const after = this.node.children.filter((child) => child !== data && !before.includes(child));
+      new TableGuard(this, "TableGuard", { table: data.table, platform, bundle: bundles.sync, before, after });
+    }
   }
 
   /** The Lambda that runs a function, to grant it access or give it variables: `table.grantReadData(cog.worker("x"))`. */

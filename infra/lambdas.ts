@@ -23,7 +23,17 @@ interface LambdaDefinition extends LambdaProps {
   memoryMb: number;
   timeoutSeconds: number;
   policies: IManagedPolicy[];
+  reserved?: number;
 }
+
+export const RUNTIME = {
+  runtime: Runtime.NODEJS_24_X,
+  architecture: Architecture.ARM_64,
+  handler: "index.handler",
+  // Retries, steps and calls pass through one Lambda far more than 16 times. Cog has its own limit on depth.
+  recursiveLoop: RecursiveLoop.ALLOW,
+};
+export const NODE_REASON = "Node 24 is supported until April 2028, and is the version that Cog's tests run on.";
 
 const VARIABLES_BYTES = 4096;
 // What a value known only at deploy is taken to need: a generated name or an ARN.
@@ -42,7 +52,7 @@ function checkVariables(title: string, own: Record<string, string>, settings: Re
   }
 }
 
-/** A Lambda with a role of its own. It reserves no concurrency, which a new account would refuse. */
+/** A Lambda with a role of its own. It reserves concurrency only when told to, since a new account refuses any. */
 export function addLambda(scope: Construct, platform: Platform, definition: LambdaDefinition): LambdaFunction {
   const { title, variables = {}, layers, vpc, vpcSubnets, securityGroups } = definition;
   checkVariables(title, variables, platform.variables);
@@ -60,22 +70,19 @@ export function addLambda(scope: Construct, platform: Platform, definition: Lamb
 
   const lambda = new LambdaFunction(scope, "Lambda", {
     description: `Cog ${platform.environment}: ${title}`,
-    runtime: Runtime.NODEJS_24_X,
-    architecture: Architecture.ARM_64,
+    ...RUNTIME,
     code: Code.fromAsset(definition.bundle),
-    handler: "index.handler",
     memorySize: definition.memoryMb,
     timeout: Duration.seconds(definition.timeoutSeconds),
     environment: { ...variables, ...platform.variables },
     logGroup: platform.logs,
-    // Retries, steps and calls pass through one Lambda far more than 16 times. Cog has its own limit on depth.
-    recursiveLoop: RecursiveLoop.ALLOW,
+    reservedConcurrentExecutions: definition.reserved,
     role,
     layers,
     vpc,
     vpcSubnets,
     securityGroups,
   });
-  except(lambda, "L1", "Node 24 is supported until April 2028, and is the version that Cog's tests run on.");
+  except(lambda, "L1", NODE_REASON);
   return lambda;
 }

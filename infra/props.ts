@@ -7,7 +7,7 @@ import type { Duration } from "../lib/rules/duration.ts";
 export interface LambdaProps {
   variables?: Record<string, string>;
   layers?: ILayerVersion[];
-  /** Its subnets need a way to DynamoDB, SQS, S3 and SSM: a NAT gateway, or endpoints. */
+  /** Its subnets need a way to DynamoDB, SQS, S3 and SSM, and for the api to Scheduler: a NAT gateway, or endpoints. */
   vpc?: IVpc;
   vpcSubnets?: SubnetSelection;
   securityGroups?: ISecurityGroup[];
@@ -30,7 +30,7 @@ export interface CogProps {
    */
   dir?: string;
   /**
-   * Turns on point-in-time recovery, and keeps the table, the bucket and the logs when the stack is deleted.
+   * Turns on point-in-time recovery and versions, and keeps the table, the bucket and the logs when the stack is deleted.
    * @default true for an environment named "prod" or "production"
    */
   production?: boolean;
@@ -52,10 +52,27 @@ export interface CogProps {
    * @default 200, or the function's `concurrency` if that is higher
    */
   maxWorkers?: number;
+  /** Reserved concurrency, so that no backlog of workers can throttle these two. A new account refuses any. */
+  reserve?: { api?: number; clock?: number };
+  /** A custom domain, with a certificate in the stack's region. Point its DNS record at the output `DomainTarget`. */
+  domain?: { name: string; certificateArn: string };
+  /**
+   * Of the API's stage: requests a second, and how many may come at once.
+   * @default the account's
+   */
+  throttle?: { rate: number; burst: number };
+  /** A restored or retained table to use. The stack then makes none, and leaves this one's settings to you. */
+  tableName?: string;
+  /** The same for the bucket. */
+  bucketName?: string;
   /** By function name. */
   functions?: Record<string, FunctionProps>;
   /** For the api Lambda, which checks each function's input and runs its `route`. */
   api?: LambdaProps;
+}
+
+export function isProductionName(environment: string): boolean {
+  return /^prod(uction)?$/i.test(environment);
 }
 
 /** Holds props to the rules of cdk.json, whose fields they are. */

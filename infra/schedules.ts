@@ -3,6 +3,7 @@ import { PolicyDocument, PolicyStatement, Role, ServicePrincipal } from "aws-cdk
 import { CfnSchedule, CfnScheduleGroup } from "aws-cdk-lib/aws-scheduler";
 import { Construct } from "constructs";
 import { SWEEP_MESSAGE } from "../lib/aws/queue-definition.ts";
+import type { Names } from "./names.ts";
 import type { Queues } from "./queues.ts";
 
 /** The group that holds each workflow's schedule, the role that they all tick with, and the sweeper's own. */
@@ -11,8 +12,9 @@ export class Schedules extends Construct {
   /** Matches every schedule of the group. */
   readonly scheduleArns: string;
 
-  constructor(scope: Construct, id: string, { groupName, queues }: { groupName: string; queues: Queues }) {
+  constructor(scope: Construct, id: string, { names, queues }: { names: Names; queues: Queues }) {
     super(scope, id);
+    const groupName = names.scheduleGroup;
     const stack = Stack.of(this);
     const arnOf = (resource: string, resourceName: string): string =>
       stack.formatArn({ service: "scheduler", resource, resourceName, arnFormat: ArnFormat.SLASH_RESOURCE_NAME });
@@ -37,7 +39,7 @@ export class Schedules extends Construct {
     });
 
     new CfnSchedule(this, "Sweep", {
-      name: "sweep",
+      name: names.sweepSchedule,
       groupName: group.ref,
       // A rate, unlike a cron, fires as soon as it is created, so a new stack is healthy at once.
       scheduleExpression: "rate(1 minute)",

@@ -14,9 +14,15 @@ interface SyncProps {
   bundle: string;
   input: SyncInput;
   outDir: string;
+  /** Of a table that the stack did not make. */
+  tableName?: string;
 }
 
-const TIMEOUT_SECONDS = 14 * 60;
+const TIMEOUT_MINUTES = 14;
+/** The longest that CloudFormation will wait. */
+const SERVICE_TIMEOUT_MINUTES = 60;
+/** How long Lambda keeps trying while the account is full: as long as still lets the work end before that wait does. */
+const THROTTLED_MINUTES = SERVICE_TIMEOUT_MINUTES - TIMEOUT_MINUTES - 1;
 // An asset's key is its hash and its extension. One of Cog's own lets a grant cover these assets and no others.
 const EXTENSION = ".cog-workflows";
 
@@ -24,7 +30,7 @@ const EXTENSION = ".cog-workflows";
 export class Sync extends Construct {
   readonly resource: CustomResource;
 
-  constructor(scope: Construct, id: string, { platform, bundle, input, outDir }: SyncProps) {
+  constructor(scope: Construct, id: string, { platform, bundle, input, outDir, tableName }: SyncProps) {
     super(scope, id);
     // An asset, since 5,000 workflows fit no template, and CloudFormation turns every scalar property into a string.
     const path = join(outDir, `schedule${EXTENSION}`);
@@ -35,11 +41,11 @@ export class Sync extends Construct {
       title: "sync",
       bundle,
       memoryMb: 1024,
-      timeoutSeconds: TIMEOUT_SECONDS,
+      timeoutSeconds: TIMEOUT_MINUTES * 60,
       policies: [platform.access.schedules],
     });
     // CloudFormation invokes it asynchronously, and a late retry would apply a file that was rolled back since.
-    lambda.configureAsyncInvoke({ retryAttempts: 0, maxEventAge: Duration.minutes(5) });
+    lambda.configureAsyncInvoke({ retryAttempts: 0, maxEventAge: Duration.minutes(THROTTLED_MINUTES) });
 
     const read = new Policy(this, "ReadWorkflows", {
       statements: [allow("s3", ["GetObject"], asset.bucket.arnForObjects(`*${EXTENSION}`))],
@@ -47,11 +53,11 @@ export class Sync extends Construct {
     lambda.role?.attachInlinePolicy(read);
     except(read, "IAM5", "A grant on one key would change with each deploy, and IAM takes a while to apply a change.");
 
-    const properties: SyncProperties = { Bucket: asset.s3BucketName, Key: asset.s3ObjectKey };
+    const properties: SyncProperties = { Bucket: asset.s3BucketName, Key: asset.s3ObjectKey, Table: tableName };
     this.resource = new CustomResource(this, "Resource", {
       resourceType: "Custom::CogWorkflows",
       serviceToken: lambda.functionArn,
-      serviceTimeout: Duration.minutes(20),
+      serviceTimeout: Duration.minutes(SERVICE_TIMEOUT_MINUTES),
       // Only a changed property runs the handler, and a new version of Cog may write schedules differently.
       properties: { ...properties, Code: FileSystem.fingerprint(bundle) },
     });

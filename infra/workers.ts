@@ -48,6 +48,7 @@ export class Workers extends Construct {
       timeoutSeconds: definition.timeoutSeconds,
       policies: summary.secrets ? [] : [this.#platform.access.secrets],
     });
+    lambda.addToRolePolicy(this.#platform.access.workerLimits);
     consume(lambda, this.#queues.add(scope, "Queue", definition), definition);
     this.lambdas.set(summary.name, lambda);
   }

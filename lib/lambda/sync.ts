@@ -13,9 +13,15 @@ export type SyncInput = Parameters<typeof syncWorkflows>[1];
 export interface SyncProperties {
   Bucket: string;
   Key: string;
+  /** A table that the stack did not make, so that a change of it brings a sync. */
+  Table?: string;
 }
 
-type Request = CloudFormationCustomResourceEvent<SyncProperties>;
+export interface GuardProperties {
+  Table: string;
+}
+
+type Request<Properties = SyncProperties | GuardProperties> = CloudFormationCustomResourceEvent<Properties>;
 type Outcome = { Status: "SUCCESS"; Data?: Record<string, number> } | { Status: "FAILED"; Reason: string };
 
 const PHYSICAL_ID = "cog-workflows";
@@ -50,48 +56,66 @@ async function syncOnce({ Bucket, Key }: SyncProperties, outer: AbortSignal): Pr
 
 /** How many passes an error is worth. Each keeps what the last one did. */
 function passesFor(error: unknown): number {
-  const { name, $metadata } = Object(error);
-  if (!$metadata) return 1;
+  const { name, code, message, $metadata } = Object(error);
   // IAM can take some seconds to apply a policy that this deploy has made.
   if (/^AccessDenied/.test(name)) return 4;
-  // The SDK stops retrying once many calls have failed, and thousands of workflows can be throttled for that long.
-  const status = $metadata.httpStatusCode ?? 500;
-  return status >= 500 || /Throttl|ThroughputExceeded|RequestLimitExceeded/.test(name) ? 12 : 1;
+  // The SDK stops retrying once many calls have failed, and a busy account can be throttled for much longer.
+  const isThrottled =
+    /Throttl|ThroughputExceeded|RequestLimitExceeded|TooManyRequests/.test(name) || /entries undone/.test(message);
+  const isUnanswered = name === "TimeoutError" || /^E(CONNRESET|PIPE|TIMEDOUT)$/.test(code);
+  const isDown = $metadata && ($metadata.httpStatusCode ?? 500) >= 500;
+  return isThrottled || isUnanswered || isDown ? Number.POSITIVE_INFINITY : 1;
 }
 
-async function apply(properties: SyncProperties, signal: AbortSignal): Promise<Record<string, number>> {
-  for (let pass = 1; ; pass++) {
-    try {
-      return await syncOnce(properties, signal);
-    } catch (error) {
-      if (pass >= passesFor(error)) throw error;
-      console.warn(`The sync will be tried again: ${error}`);
-      await sleep(1000 * Math.min(8, 2 ** pass), undefined, { signal });
+/** Tries `work` until it is done, has failed for good, or the Lambda's time is nearly over. */
+async function persist<Result>(context: Context, work: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
+  const done = new AbortController();
+  const { signal } = done;
+  let lastError = "";
+  const overdue = async (): Promise<never> => {
+    await sleep(Math.max(0, context.getRemainingTimeInMillis() - RESERVE_MS), undefined, { signal });
+    throw new Error(`It ran out of time${lastError && `, last with ${lastError}`}`);
+  };
+  const passes = async (): Promise<Result> => {
+    for (let pass = 1; ; pass++) {
+      try {
+        return await work(signal);
+      } catch (error) {
+        if (pass >= passesFor(error)) throw error;
+        lastError = String(error);
+        console.warn(`The sync will be tried again: ${error}`);
+        await sleep(1000 * Math.min(8, 2 ** pass), undefined, { signal });
+      }
     }
+  };
+  try {
+    return await Promise.race([passes(), overdue()]);
+  } finally {
+    done.abort();
   }
 }
 
-async function outcomeOf(request: Request, context: Context): Promise<Outcome> {
+/** It never fails: that would block a stack's deletion, and a table that stays protected is reported by itself. */
+async function guardTable(request: Request<GuardProperties>, context: Context): Promise<Outcome> {
+  if (request.RequestType === "Delete") {
+    await persist(context, async (signal) => {
+      const { unprotectIfCreateFailed } = await import("../aws/protection.ts");
+      await unprotectIfCreateFailed(request.StackId, request.ResourceProperties.Table, signal);
+    }).catch(console.error);
+  }
+  return { Status: "SUCCESS" };
+}
+
+async function sync(request: Request<SyncProperties>, context: Context): Promise<Outcome> {
   // Schedules go with their group and workflows with their table, which production keeps. Removing them here would
   // also undo a sync: when the resource is renamed, the old one's Delete follows the new one's Create.
   if (request.RequestType === "Delete") return { Status: "SUCCESS" };
-
-  const done = new AbortController();
-  const { signal } = done;
-  const overdue = async (): Promise<never> => {
-    await sleep(Math.max(0, context.getRemainingTimeInMillis() - RESERVE_MS), undefined, { signal });
-    throw new Error("It ran out of time");
-  };
   try {
-    return {
-      Status: "SUCCESS",
-      Data: await Promise.race([apply(request.ResourceProperties, signal), overdue()]),
-    };
+    const Data = await persist(context, (signal) => syncOnce(request.ResourceProperties, signal));
+    return { Status: "SUCCESS", Data };
   } catch (error) {
     console.error(error);
     return { Status: "FAILED", Reason: `schedule.json was not synced: ${Object(error).message}` };
-  } finally {
-    done.abort();
   }
 }
 
@@ -129,9 +153,12 @@ async function respond(url: string, body: Buffer): Promise<void> {
   }
 }
 
-/** The custom resource that syncs schedule.json. It always answers, whatever goes wrong. */
+/** The custom resources that sync schedule.json and guard the table. It always answers, whatever goes wrong. */
 export async function handler(request: Request, context: Context): Promise<void> {
-  const outcome = await outcomeOf(request, context);
+  const outcome =
+    request.ResourceType === "Custom::CogTableGuard"
+      ? await guardTable(request as Request<GuardProperties>, context)
+      : await sync(request as Request<SyncProperties>, context);
   console.log(JSON.stringify({ level: "INFO", message: `Sync: ${request.RequestType}`, ...outcome }));
   await respond(request.ResponseURL, bodyOf(request, outcome));
 }

@@ -19,6 +19,11 @@ export interface Environment {
   variables?: Record<string, string>;
   secretVariables?: string[];
   maxWorkers?: number;
+  reserve?: { api?: number; clock?: number };
+  domain?: { name: string; certificateArn: string };
+  throttle?: { rate: number; burst: number };
+  tableName?: string;
+  bucketName?: string;
 }
 
 export type Environments = Record<string, Environment>;
@@ -60,7 +65,16 @@ const retention = z.unknown().superRefine((value, context) => {
 
 const origin = z
   .string()
-  .regex(/^(\*|https?:\/\/[^/\s]+)$/, 'must be "*" or an origin with no path, like "https://app.example.com"');
+  .regex(/^(\*|https?:\/\/[^/\s]+)$/, 'must be "*" or an origin with no path, like "https://app.example.com"')
+  .refine(
+    (value) => !value.includes("*") || /^(https?:\/\/)?\*$/.test(value),
+    'API Gateway takes no wildcard within a host\'s name. List each origin, or allow all with "*" or "https://*"',
+  );
+
+/** A prop of `Cog` may be another resource's attribute, which is known only at deploy. */
+function awsName(pattern: RegExp, error: string): z.ZodString {
+  return z.string(error).refine((value) => pattern.test(value) || /\$\{Token\[/.test(value), error);
+}
 
 function whole(least: number, most: number): z.ZodInt {
   const error = `must be a whole number from ${least} to ${most}`;
@@ -83,6 +97,22 @@ const environment = fields({
     'must be a list of names, like ["STRIPE_KEY"]. Their values do not belong in this file',
   ),
   maxWorkers: whole(MAX_WORKERS.least, MAX_WORKERS.most),
+  // 0 would switch a Lambda off, and the clock's event source cannot be held to fewer than 2.
+  reserve: fields({ api: whole(1, 1_000_000), clock: whole(MAX_WORKERS.least, 1_000_000) }).partial(),
+  domain: fields({
+    name: awsName(
+      /^(\*\.)?([a-z\d]([a-z\d-]*[a-z\d])?\.)+[a-z\d-]+$/,
+      'must be a host in lower case, like "jobs.example.com"',
+    ),
+    certificateArn: awsName(/^arn:[\w-]+:acm:[\w-]+:\d{12}:certificate\/./, "must be the ARN of a certificate in ACM"),
+  }),
+  // Both, since the gateway takes a missing one for 0 and refuses every request.
+  throttle: fields({
+    rate: z.number("must be requests a second").positive("must be more than 0"),
+    burst: whole(1, 1_000_000),
+  }),
+  tableName: awsName(/^[\w.-]{3,255}$/, "must be a table's name, not its ARN"),
+  bucketName: awsName(/^[a-z\d][a-z\d.-]{1,61}[a-z\d]$/, "must be a bucket's name, not its ARN or URL"),
 }).partial();
 
 export const ENVIRONMENT_FIELDS: string[] = Object.keys(environment.shape);
@@ -92,11 +122,37 @@ const environments = z.record(z.string().regex(NAME), environment, {
     code === "invalid_key" ? 'a name is a lower-case letter, then up to 19 of those, digits or "-"' : undefined,
 });
 
+/** What CloudFormation would find only in the middle of a deploy, or never. */
+function conflictsOf(all: Environments): string[] {
+  const entries = Object.entries(all);
+  return entries.flatMap(([name, one], at) => {
+    const faults: string[] = [];
+    const certificateRegion = /^arn:[\w-]+:acm:([\w-]+):/.exec(one.domain?.certificateArn ?? "")?.[1];
+    if (certificateRegion && one.region && certificateRegion !== one.region)
+      faults.push(`domain.certificateArn: is in ${certificateRegion}, but must be in the API's region, ${one.region}`);
+    for (const [otherName, other] of entries.slice(0, at)) {
+      const isApart = (["account", "region"] as const).some((key) => one[key] && other[key] && one[key] !== other[key]);
+      const shared = {
+        tableName: !isApart && one.tableName && one.tableName === other.tableName,
+        bucketName: one.bucketName && one.bucketName === other.bucketName,
+        "domain.name": !isApart && one.domain && one.domain.name === other.domain?.name,
+      };
+      for (const [field, isShared] of Object.entries(shared))
+        if (isShared) faults.push(`${field}: is that of "${otherName}" too, and environments can share nothing`);
+    }
+    return faults.map((fault) => `cdk.json context.cog.environments.${name}.${fault}`);
+  });
+}
+
 /** Checks the value of `context.cog.environments`. A project that names none has `dev` and `prod`. */
 export function parseEnvironments(value: unknown): Environments {
   if (value === undefined) return { dev: {}, prod: { production: true } };
   const parsed = environments.safeParse(value);
-  if (parsed.success) return parsed.data as Environments;
+  if (parsed.success) {
+    const conflicts = conflictsOf(parsed.data as Environments);
+    if (conflicts.length > 0) throw new ProjectFaults(conflicts);
+    return parsed.data as Environments;
+  }
   const at = ["context", "cog", "environments"];
   throw new ProjectFaults(
     parsed.error.issues.map(({ path, message }) => `cdk.json ${formatPath([...at, ...path])}: ${message}`),

@@ -2,13 +2,13 @@ import { createHash } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { json } from "node:stream/consumers";
-import { ListTablesCommand } from "@aws-sdk/client-dynamodb";
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { describeScenarios } from "../e2e/scenarios.ts";
 import type { Target } from "../e2e/target.ts";
 import type { Synthesized } from "../stack/synthesize.ts";
 import { copyProject, ENVIRONMENT } from "./project.ts";
 import { Rehearsal } from "./rehearsal.ts";
+import { describeRoles } from "./roles.ts";
 
 // The life of one production stack, in order: created, used, updated, rolled back, deleted.
 
@@ -63,13 +63,14 @@ afterAll(async () => {
   inbox.close().closeAllConnections();
 });
 
-const schedules = () => cloud.scheduler.standIn.list("cog-prod").filter(({ Name }) => Name !== "sweep");
+const SWEEP = "cog-prod-sweep";
+const schedules = () => cloud.scheduler.standIn.list("cog-prod").filter(({ Name }) => Name !== SWEEP);
 const workflow = async (name: string) => (await cog.ask("GET", `/v1/workflows/${encodeURIComponent(name)}`)).data;
 const lambda = (part: string) => [...cloud.lambdas.values()].find(({ name }) => name.includes(part));
 const nightly = { cron: "30 2 * * *", timezone: "Europe/Berlin", functionName: "exampleFunc", reqBody: { miles: 5 } };
 
 test("Create syncs schedule.json, though Scheduler outlasts the SDK's retries and then refuses the new role", async () => {
-  expect(cloud.exchanges).toMatchObject([{ request: { RequestType: "Create" }, response: { Status: "SUCCESS" } }]);
+  expect(rehearsal.syncs).toEqual(["Create SUCCESS"]);
   expect(cloud.logs).toContainEqual(expect.stringContaining("The sync will be tried again"));
   expect(await workflow("Literals")).toMatchObject({
     source: "file",
@@ -83,11 +84,12 @@ test("Create syncs schedule.json, though Scheduler outlasts the SDK's retries an
 });
 
 describeScenarios(() => cog);
+describeRoles(() => rehearsal);
 
 describe("what only a deployment has", () => {
   test("a workflow's tick reaches the clock under the schedule's role", async () => {
     await cog.data("PUT", "/v1/workflows/Ticking", { ...nightly, cron: "* * * * *" });
-    const tick = (await cloud.scheduler.skip(60_000)).find(({ name }) => name !== "sweep");
+    const tick = (await cloud.scheduler.skip(60_000)).find(({ name }) => name !== SWEEP);
     const bodies = () => lambda("Clock").handled.flatMap(({ Records }) => Records.map(({ body }) => body));
     await cog.until("the tick", () => bodies().includes(tick.input));
     await cog.data("DELETE", "/v1/workflows/Ticking");
@@ -210,9 +212,12 @@ describe("what only a deployment has", () => {
 
   test("each action that the template grants was needed", () => {
     const granted = [...cloud.account.roles.keys()].flatMap((role) => cloud.account.statementsOf(role));
-    const unused = new Set(granted.flatMap(({ Action }) => Action)).difference(cloud.account.used);
-    // CDK adds these two to every event source mapping.
-    expect([...unused].sort()).toEqual(["sqs:ChangeMessageVisibility", "sqs:GetQueueUrl"]);
+    const allowed = new Set(granted.flatMap(({ Effect, Action }) => (Effect === "Allow" ? Action : [])));
+    // The first two serve the rollback of a first create. CDK adds the others to every event source mapping.
+    expect([...allowed.difference(cloud.account.used)].sort()).toEqual([
+      ...["cloudformation:DescribeStacks", "dynamodb:UpdateTable"],
+      ...["sqs:ChangeMessageVisibility", "sqs:GetQueueUrl"],
+    ]);
   });
 });
 
@@ -233,7 +238,7 @@ describe("a later deploy", () => {
     cloud.scheduler.writes.length = 0;
   });
 
-  const statuses = () => cloud.exchanges.map(({ request, response }) => `${request.RequestType} ${response.Status}`);
+  const statuses = () => rehearsal.syncs;
   const present = async () => {
     const found = await Promise.all(["Nightly", "Literals", "Hourly"].map(workflow));
     return found.flatMap((held) => held?.workflowName ?? []);
@@ -287,6 +292,7 @@ describe("a later deploy", () => {
     await rehearsal.stack.destroy();
     expect(statuses()).toEqual(["Delete SUCCESS"]);
     expect([schedules(), [...cloud.queues], [...cloud.account.roles]]).toEqual([[], [], []]);
-    expect((await cloud.clients.dynamodb.send(new ListTablesCommand())).TableNames).toHaveLength(1);
+    expect(cloud.protectedTables.size).toBe(1);
+    expect(await rehearsal.tables()).toEqual([...cloud.protectedTables]);
   });
 });

@@ -67,11 +67,12 @@ test.each<[string, Edit, (cog: Target) => Promise<unknown>, RegExp]>([
 test.each<[string, Edit, RegExp]>([
   ["without PassRole", withoutGrant("iam:PassRole"), /schedule.json was not synced.*iam:PassRole/],
   ["without a variable", without("COG_TABLE"), /schedule.json was not synced.*COG_TABLE/],
-])("a first deploy %s fails with the cause, and is cleanly rolled back", async (_, edit, fault) => {
+])("a first deploy %s fails with the cause, and is rolled back, its protected table too", async (_, edit, fault) => {
   const rehearsal = await start();
   await expect(rehearsal.deploy(synthesized, edit)).rejects.toThrow(fault);
-  expect(rehearsal.cloud.exchanges.map(({ response }) => response.Status)).toEqual(["FAILED", "SUCCESS"]);
+  expect(rehearsal.syncs).toEqual(["Create FAILED", "Delete SUCCESS"]);
   expect(rehearsal.cloud.queues.size).toBe(0);
+  expect(await rehearsal.tables()).toEqual([]);
 });
 
 test.each<[string, Edit, RegExp]>([

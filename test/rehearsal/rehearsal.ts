@@ -2,6 +2,7 @@ import { execFile } from "node:child_process";
 import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
+import { ListTablesCommand } from "@aws-sdk/client-dynamodb";
 import { CreateBucketCommand, PutObjectCommand } from "@aws-sdk/client-s3";
 import { Target } from "../e2e/target.ts";
 import { checkout, type Synthesized } from "../stack/synthesize.ts";
@@ -10,7 +11,7 @@ import { type Cloud, OPERATOR, startCloud } from "./aws/cloud.ts";
 import type { Troubles } from "./aws/scheduler.ts";
 import { compute } from "./cloudformation/compute.ts";
 import { customResource } from "./cloudformation/custom-resource.ts";
-import { resolve } from "./cloudformation/intrinsics.ts";
+import { resolve, STACK_ID } from "./cloudformation/intrinsics.ts";
 import { permissions } from "./cloudformation/permissions.ts";
 import { signals } from "./cloudformation/signals.ts";
 import { type Json, Stack } from "./cloudformation/stack.ts";
@@ -38,11 +39,13 @@ export class Rehearsal {
       ...permissions(cloud),
       ...compute(cloud, (key) => this.#files.get(key)),
       ...signals(cloud),
-      "Custom::CogWorkflows": customResource(cloud, "Custom::CogWorkflows", ["Bucket", "Key", "Code"]),
+      "Custom::CogWorkflows": customResource(cloud, "Custom::CogWorkflows", ["Bucket", "Key", "Code", "Table"]),
+      "Custom::CogTableGuard": customResource(cloud, "Custom::CogTableGuard", ["Table"]),
     };
     const templateAt = (url: string) =>
       this.#edited(JSON.parse(readFileSync(this.#files.get(url.split("/").at(-1)), "utf8")));
-    this.stack = new Stack("Cog", { providers, templateAt });
+    const onStatus = (status: string) => cloud.stackStatuses.set(STACK_ID, status);
+    this.stack = new Stack("Cog", { providers, templateAt, onStatus });
   }
 
   /** What `cdk deploy` does: publishes the assets, then creates or updates the stack. */
@@ -80,6 +83,17 @@ export class Rehearsal {
   async open(environment: string) {
     const { key } = await this.cog("keys", "create", "rehearsal", "--role", "admin", "--env", environment);
     return new Target({ url: this.stack.outputs.ApiUrl, key, check: () => this.check() });
+  }
+
+  /** Each request to the resource that syncs schedule.json, as in "Create SUCCESS". */
+  get syncs() {
+    return this.cloud.exchanges
+      .filter(({ request }) => request.ResourceType === "Custom::CogWorkflows")
+      .map(({ request, response }) => `${request.RequestType} ${response.Status}`);
+  }
+
+  async tables() {
+    return (await this.cloud.clients.dynamodb.send(new ListTablesCommand())).TableNames;
   }
 
   /** Throws if AWS would have refused anything so far. */

@@ -1,6 +1,8 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Stack, Validations } from "aws-cdk-lib";
+import { ApiMapping, DomainName } from "aws-cdk-lib/aws-apigatewayv2";
+import { Certificate } from "aws-cdk-lib/aws-certificatemanager";
 import { Vpc } from "aws-cdk-lib/aws-ec2";
 import { LayerVersion } from "aws-cdk-lib/aws-lambda";
 import { Bucket } from "aws-cdk-lib/aws-s3";
@@ -56,6 +58,9 @@ describe("in a stack of your own", () => {
     // The api waits for the workers' stacks, so these two could have made a cycle.
     cog.worker("default").addEnvironment("API", cog.url);
     cog.table.grantReadData(cog.worker("default"));
+    const certificate = new Certificate(stack, "Certificate", { domainName: "jobs.example.com" });
+    const domainName = new DomainName(stack, "Domain", { domainName: "jobs.example.com", certificate });
+    new ApiMapping(stack, "Mapping", { api: cog.gateway, stage: cog.stage, domainName, apiMappingKey: "jobs" });
     synthesized = synthesize(stack);
 
     const report = JSON.parse(readFileSync(join(app.outdir, "validation-report.json"), "utf8"));
@@ -125,6 +130,12 @@ describe("in a stack of your own", () => {
     expect(limits.sort()).toEqual([30, 30, 30, 7, undefined]);
   });
 
+  test("the stage can be mapped to a domain of your own", () => {
+    expect(synthesized.ofType("AWS::ApiGatewayV2::ApiMapping")).toMatchObject([
+      { Properties: { Stage: "$default", ApiMappingKey: "jobs" } },
+    ]);
+  });
+
   test("a function with only a route has no queue and no worker", () => {
     expect(JSON.stringify(synthesized.resources)).not.toContain("cog-shop_ping");
     expect(() => cog.worker("ping")).toThrow("use cog.api");
@@ -150,6 +161,7 @@ describe("what would fail in the middle of a deploy fails at synth", () => {
     ],
     ["a bad retention", { retention: "a while" }, /^Cog's environment dev\.retention/],
     ["a bad origin", { corsOrigins: ["example.com"] }, "corsOrigins[0]"],
+    ["a wildcard in an origin", { corsOrigins: ["https://*.example.com"] }, "takes no wildcard within a host's name"],
   ])("%s", (_, props, message) => {
     expect(make(props)).toThrow(message);
   });

@@ -5,6 +5,7 @@ import { AwsSolutionsChecks } from "cdk-nag";
 import { beforeAll, describe, expect, test } from "vitest";
 import { CogStack } from "../../infra/index.ts";
 import { createTableInput } from "../../lib/aws/table-definition.ts";
+import { referencesOf } from "../rehearsal/cloudformation/intrinsics.ts";
 import { checkout, newApp, type Synthesized, synthesize } from "./synthesize.ts";
 
 const channels = [
@@ -12,6 +13,9 @@ const channels = [
   { type: "webhook", urlSecret: "slack" },
 ];
 
+const certificateArn = "arn:aws:acm:eu-west-1:111122223333:certificate/1a2b3c4d-1a2b-1a2b-1a2b-1a2b3c4d5e6f";
+
+let stacks: CogStack[];
 let dev: Synthesized;
 let prod: Synthesized;
 let findings: unknown[];
@@ -20,13 +24,16 @@ let findings: unknown[];
 beforeAll(() => {
   const app = newApp();
   Validations.of(app).addPlugins(new AwsSolutionsChecks(app));
-  const stacks = [
+  stacks = [
     new CogStack(app, undefined, { dir: checkout }),
     new CogStack(app, undefined, {
       dir: checkout,
       environment: "prod",
       channels,
       corsOrigins: ["https://example.com"],
+      reserve: { api: 20, clock: 10 },
+      domain: { name: "jobs.example.com", certificateArn },
+      throttle: { rate: 50, burst: 100 },
     }),
   ];
   [dev, prod] = stacks.map(synthesize);
@@ -78,8 +85,11 @@ describe("data", () => {
   test("outlives the stack in prod, with point-in-time recovery", () => {
     const holders = HOLDERS.flatMap((type) => prod.ofType(type));
     expect(holders).toHaveLength(4);
-    for (const holder of holders)
-      expect(holder).toMatchObject({ DeletionPolicy: "Retain", UpdateReplacePolicy: "Retain" });
+    for (const { Type, DeletionPolicy, UpdateReplacePolicy } of holders) {
+      const policy = Type === "AWS::DynamoDB::Table" ? "RetainExceptOnCreate" : "Retain";
+      expect([DeletionPolicy, UpdateReplacePolicy]).toEqual([policy, "Retain"]);
+    }
+    expect(stacks.map(({ terminationProtection }) => terminationProtection)).toEqual([false, true]);
     expect(only(prod, "AWS::DynamoDB::Table").Properties).toMatchObject({
       DeletionProtectionEnabled: true,
       PointInTimeRecoverySpecification: { PointInTimeRecoveryEnabled: true },
@@ -88,7 +98,7 @@ describe("data", () => {
   });
 
   test("goes with the stack in dev", () => {
-    expect(dev.resources.filter(({ DeletionPolicy }) => DeletionPolicy === "Retain")).toEqual([]);
+    expect(dev.resources.filter(({ DeletionPolicy }) => DeletionPolicy?.startsWith("Retain"))).toEqual([]);
     only(dev, "Custom::S3AutoDeleteObjects");
   });
 
@@ -102,9 +112,32 @@ describe("data", () => {
     expect(new Set(Properties.AttributeDefinitions)).toEqual(new Set(AttributeDefinitions));
   });
 
-  test("never expires from the bucket by age, while logs do", () => {
-    expect(only(prod, "AWS::S3::Bucket").Properties.LifecycleConfiguration.Rules).toEqual([
-      { AbortIncompleteMultipartUpload: { DaysAfterInitiation: 1 }, Status: "Enabled" },
+  test("has its guard before anything that is likely to fail is made beside it", () => {
+    const { Resources } = prod.template;
+    const needs = (id: string) => [...referencesOf(Resources[id].Properties), ...(Resources[id].DependsOn ?? [])];
+    const upstream = (id: string, found = new Set<string>()) => {
+      for (const needed of needs(id)) if (Resources[needed] && !found.has(needed)) upstream(needed, found.add(needed));
+      return found;
+    };
+    const [table, guard] = ["AWS::DynamoDB::Table", "Custom::CogTableGuard"].map((type) => only(prod, type).id);
+    const beside = Object.keys(Resources).filter(
+      (id) => ![table, guard].includes(id) && !upstream(table).has(id) && !upstream(id).has(guard),
+    );
+    expect(upstream(guard)).toContain(table);
+    const others = beside.filter((id) => !/Policy$|Subscription$/.test(Resources[id].Type));
+    expect(others).toEqual([]);
+  });
+
+  test("never expires from the bucket by age, while logs and prod's old versions do", () => {
+    const parts = { AbortIncompleteMultipartUpload: { DaysAfterInitiation: 1 }, Status: "Enabled" };
+    const bucketOf = (stack: Synthesized) => {
+      const { VersioningConfiguration, LifecycleConfiguration } = only(stack, "AWS::S3::Bucket").Properties;
+      return [VersioningConfiguration, LifecycleConfiguration.Rules];
+    };
+    expect(bucketOf(dev)).toEqual([undefined, [parts]]);
+    expect(bucketOf(prod)).toEqual([
+      { Status: "Enabled" },
+      [{ ...parts, NoncurrentVersionExpiration: { NoncurrentDays: 35 }, ExpiredObjectDeleteMarker: true }],
     ]);
     const days = (stack: Synthesized) =>
       stack.ofType("AWS::Logs::LogGroup").map((group) => group.Properties.RetentionInDays);
@@ -146,23 +179,72 @@ describe("access", () => {
   });
 });
 
-test("no Lambda reserves concurrency, which a new account would refuse", () => {
+test("every Lambda runs on Node 24 and arm64, and may loop", () => {
   const lambdas = prod.ofType("AWS::Lambda::Function").map(({ Properties }) => Properties);
   expect(lambdas.length).toBeGreaterThan(3);
-  for (const lambda of lambdas) {
-    expect(lambda).not.toHaveProperty("ReservedConcurrentExecutions");
+  for (const lambda of lambdas)
     expect(lambda).toMatchObject({ Runtime: "nodejs24.x", Architectures: ["arm64"], RecursiveLoop: "Allow" });
-  }
+});
+
+describe("in a full account", () => {
+  const limitsOf = (stack: Synthesized) =>
+    stack
+      .ofType("AWS::Lambda::EventSourceMapping")
+      .map(({ Properties }) => Properties.ScalingConfig?.MaximumConcurrency);
+
+  test("concurrency is reserved only on request, since a new account refuses any", () => {
+    const reserved = (stack: Synthesized) =>
+      stack
+        .ofType("AWS::Lambda::Function")
+        .flatMap(({ Properties: { Description, ReservedConcurrentExecutions: count } }) =>
+          count === undefined ? [] : `${Description} ${count}`,
+        );
+    expect([reserved(dev), reserved(prod)]).toEqual([[], ["Cog prod: clock 10", "Cog prod: api 20"]]);
+  });
+
+  test("each function is held to 200 Lambdas, and the clock to its reserve", () => {
+    expect(new Set(limitsOf(dev))).toEqual(new Set([200, undefined]));
+    expect(new Set(limitsOf(prod))).toEqual(new Set([200, 10]));
+  });
+
+  test("a throttled sync is kept for most of an hour, and cannot go on once the stack has given it up", () => {
+    const age = only(prod, "AWS::Lambda::EventInvokeConfig").Properties.MaximumEventAgeInSeconds;
+    expect(age).toBeGreaterThanOrEqual(45 * 60);
+    expect(Number(only(prod, "Custom::CogWorkflows").Properties.ServiceTimeout)).toBeGreaterThan(
+      age + prod.lambda("sync").Properties.Timeout,
+    );
+  });
+});
+
+test("a domain is mapped to the stage, which is throttled, and the outputs say where its DNS record points", () => {
+  const domain = only(prod, "AWS::ApiGatewayV2::DomainName");
+  expect(domain.Properties).toMatchObject({
+    DomainName: "jobs.example.com",
+    DomainNameConfigurations: [{ CertificateArn: certificateArn }],
+  });
+  const stage = only(prod, "AWS::ApiGatewayV2::Stage");
+  expect(only(prod, "AWS::ApiGatewayV2::ApiMapping")).toMatchObject({
+    Properties: { DomainName: { Ref: domain.id }, Stage: "$default" },
+    DependsOn: expect.arrayContaining([stage.id]),
+  });
+  expect(stage.Properties.DefaultRouteSettings).toEqual({ ThrottlingRateLimit: 50, ThrottlingBurstLimit: 100 });
+  expect(only(dev, "AWS::ApiGatewayV2::Stage").Properties.DefaultRouteSettings).toBeUndefined();
+  expect(Object.values(prod.template.Outputs).map(({ Value }) => Value)).toContainEqual({
+    "Fn::GetAtt": [domain.id, "RegionalDomainName"],
+  });
 });
 
 test("two environments share no name, and one's queue prefix starts none of another's", () => {
   const names = (stack: Synthesized) =>
     stack.resources
-      .filter(({ Type }) => !["AWS::IAM::Policy", "AWS::Scheduler::Schedule"].includes(Type))
+      // An inline policy's name counts only within its role.
+      .filter(({ Type }) => Type !== "AWS::IAM::Policy")
       .flatMap(({ Properties }) => Object.entries(Properties ?? {}))
       .filter(([key, value]) => key.endsWith("Name") && typeof value === "string" && !/^(Metric|Stage)Name$/.test(key))
       .map(([, value]) => value);
-  expect(names(dev)).toEqual(expect.arrayContaining(["cog-dev_exampleFunc", "cog-dev", "/cog/dev/stack"]));
+  expect(names(dev)).toEqual(
+    expect.arrayContaining(["cog-dev_exampleFunc", "cog-dev", "cog-dev-sweep", "/cog/dev/stack"]),
+  );
   expect(names(dev).filter((name) => names(prod).includes(name))).toEqual([]);
   expect(() => new CogStack(newApp(), undefined, { environment: "dev_2" })).toThrow(/dev_2.*lower-case letter/);
 });

@@ -3,6 +3,7 @@ import { S3Client } from "@aws-sdk/client-s3";
 import { SendMessageCommand, SQSClient } from "@aws-sdk/client-sqs";
 import { startEmulators } from "../../../lib/local/emulators.ts";
 import { Account, REGION } from "./account.ts";
+import { cloudformation } from "./cloudformation.ts";
 import { dynamodb } from "./dynamodb.ts";
 import { type Caller, startFront } from "./front.ts";
 import type { Lambda } from "./lambda.ts";
@@ -32,6 +33,8 @@ export async function startCloud(troubles: Troubles) {
   const queues = new Map<string, Queue>();
   const lineages = new Map<string, string[]>();
   const ttlAttributes = new Map<string, string>();
+  const protectedTables = new Set<string>();
+  const stackStatuses = new Map<string, string>();
   const parameters = new Map<string, Parameter>();
   const callers = new Map<string, Caller>([[OPERATOR, { lineage: [] }]]);
 
@@ -43,7 +46,8 @@ export async function startCloud(troubles: Troubles) {
   const topics = new Topics(account, sendAs);
   const scheduler = await startScheduler(account, sendAs, troubles);
   const front = await startFront(account, callers, {
-    dynamodb: dynamodb(account, endpoints.dynamodb, ttlAttributes),
+    cloudformation: cloudformation(stackStatuses),
+    dynamodb: dynamodb(account, endpoints.dynamodb, ttlAttributes, protectedTables),
     sqs: sqs(account, endpoints.sqs, queues, lineages),
     s3: s3(account, endpoints.s3),
     scheduler: scheduler.service,
@@ -61,6 +65,8 @@ export async function startCloud(troubles: Troubles) {
     queues,
     lineages,
     ttlAttributes,
+    protectedTables,
+    stackStatuses,
     parameters,
     topics,
     scheduler,

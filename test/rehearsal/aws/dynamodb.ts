@@ -6,11 +6,23 @@ const EXPRESSION_BYTES = 4096;
 const INDEX_LAG_MS = 150;
 const LATEST_SECONDS = 1e11;
 
+/** The partition keys that a write names. */
+function leadingKeysOf({ Item, Key, RequestItems = {} }): string[] {
+  const batched = Object.values(RequestItems).flatMap((work) => (Array.isArray(work) ? work : []));
+  const items = [Item, Key, ...batched.map((entry) => entry.PutRequest?.Item ?? entry.DeleteRequest.Key)];
+  return items.flatMap((item) => item?.pk.S ?? []);
+}
+
 /**
  * dynalite checks items, keys and expressions as DynamoDB does. This adds what it leaves out: IAM, batches that are
  * only partly done, lost replies and indexes that lag. Nothing expires, as TTL may be days late.
  */
-export function dynamodb(account: Account, endpoint: string, ttlAttributes: Map<string, string>): Service {
+export function dynamodb(
+  account: Account,
+  endpoint: string,
+  ttlAttributes: Map<string, string>,
+  protectedTables: Set<string>,
+): Service {
   const losesReply = every(23);
   const leavesUndone = every(2);
   const firstWrites = new Map<string, number>();
@@ -37,7 +49,12 @@ export function dynamodb(account: Account, endpoint: string, ttlAttributes: Map<
       call.demand(
         `dynamodb:${operation}`,
         arnOf("dynamodb", `table/${table}${input.IndexName ? `/index/${input.IndexName}` : ""}`),
+        { "dynamodb:LeadingKeys": leadingKeysOf(input) },
       );
+    }
+    if (operation === "UpdateTable" && input.DeletionProtectionEnabled === false) {
+      protectedTables.delete(input.TableName);
+      return jsonReply({});
     }
     for (const [field, value] of Object.entries(input)) {
       if (field.endsWith("Expression") && Buffer.byteLength(String(value)) > EXPRESSION_BYTES) {

@@ -25,7 +25,7 @@ export interface Call {
   headers: IncomingHttpHeaders;
   body: Buffer;
   /** Throws unless the caller's role allows it. */
-  demand(action: string, resource: string, context?: Record<string, string>): void;
+  demand(action: string, resource: string, context?: Record<string, string | string[]>): void;
 }
 
 export type Service = (call: Call) => Promise<Reply>;

@@ -15,7 +15,7 @@ export interface Request {
   resource: string;
   /** A role's ARN, or a service such as `sns.amazonaws.com`. */
   principal: string;
-  context?: Record<string, string>;
+  context?: Record<string, OneOrMore>;
 }
 
 const FIELDS = ["Sid", "Effect", "Action", "Resource", "Principal", "Condition"];
@@ -30,7 +30,14 @@ function matches(pattern: string, text: string, flags = "") {
 }
 
 const equals = (wanted: string, found: string) => String(wanted) === found;
-const OPERATORS = { StringEquals: equals, Bool: equals, StringLike: matches, ArnEquals: matches, ArnLike: matches };
+const OPERATORS = {
+  StringEquals: equals,
+  Bool: equals,
+  StringLike: matches,
+  ArnEquals: matches,
+  ArnLike: matches,
+  "ForAnyValue:StringLike": (wanted: string, found: OneOrMore) => list(found).some((one) => matches(wanted, one)),
+};
 
 function holds(condition: Statement["Condition"] = {}, given: Request["context"]) {
   // The emulators speak plain HTTP where AWS's endpoints speak TLS.

@@ -3,8 +3,8 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { buffer } from "node:stream/consumers";
-import { arnOf } from "../aws/account.ts";
 import type { Cloud } from "../aws/cloud.ts";
+import { STACK_ID } from "./intrinsics.ts";
 import type { Json, Provider } from "./stack.ts";
 
 const RESPONSE_BYTES = 4096;
@@ -28,7 +28,7 @@ async function exchange({ account, lambdas, exchanges }: Cloud, fields: Json) {
     ...fields,
     ServiceToken: fields.ResourceProperties.ServiceToken,
     ResponseURL: `http://127.0.0.1:${(server.address() as AddressInfo).port}/response`,
-    StackId: arnOf("cloudformation", `stack/Cog/${randomUUID()}`),
+    StackId: STACK_ID,
     RequestId: randomUUID(),
   });
   await lambdas.get(request.ServiceToken).invoke(request);

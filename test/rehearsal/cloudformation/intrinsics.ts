@@ -1,9 +1,12 @@
-import { ACCOUNT, REGION } from "../aws/account.ts";
+import { ACCOUNT, arnOf, REGION } from "../aws/account.ts";
+
+export const STACK_ID = arnOf("cloudformation", "stack/Cog/1");
 
 const PSEUDO = {
   "AWS::AccountId": ACCOUNT,
   "AWS::Region": REGION,
   "AWS::Partition": "aws",
+  "AWS::StackId": STACK_ID,
   "AWS::URLSuffix": "amazonaws.com",
 };
 

@@ -18,7 +18,9 @@ export function signals({ scheduler, topics, alarms }: Cloud): Record<string, Pr
       put(schedule, _, before) {
         const { Name, GroupName, Target } = schedule;
         scheduler.assume(Target.RoleArn, GroupName);
-        standIn.call(before ? "UpdateSchedule" : "CreateSchedule", schedule);
+        // A new name replaces the schedule.
+        standIn.call(before?.ref === Name ? "UpdateSchedule" : "CreateSchedule", schedule);
+        if (before && before.ref !== Name) before.remove();
         return { ref: Name, remove: () => standIn.call("DeleteSchedule", { Name, GroupName }) };
       },
     },

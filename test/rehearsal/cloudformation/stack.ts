@@ -19,13 +19,16 @@ export interface Provider {
 
 export interface Deployed extends Partial<Made> {
   properties: Json;
-  retained: boolean;
+  deletionPolicy?: string;
+  /** Made by the deploy that is under way. */
+  isNew: boolean;
   nested?: Stack;
 }
 
 interface Cloud {
   providers: Record<string, Provider>;
   templateAt(url: string): Json;
+  onStatus(status: string): void;
 }
 
 /** Plays CloudFormation: resolves a template, then creates, updates, rolls back and deletes in its order. */
@@ -44,10 +47,14 @@ export class Stack {
 
   /** Throws what failed, after rolling back. */
   async deploy(template: Json) {
+    const isCreate = Object.keys(this.#lastGood.Resources).length === 0;
+    const isDelete = Object.keys(template.Resources).length === 0;
     try {
+      this.#cloud.onStatus(`${isCreate ? "CREATE" : isDelete ? "DELETE" : "UPDATE"}_IN_PROGRESS`);
       await this.#apply(template, {});
       this.#lastGood = template;
     } catch (error) {
+      this.#cloud.onStatus(isCreate ? "ROLLBACK_IN_PROGRESS" : "UPDATE_ROLLBACK_IN_PROGRESS");
       await this.#apply(this.#lastGood, {});
       throw error;
     } finally {
@@ -89,7 +96,7 @@ export class Stack {
     if (Condition) throw new Error("The rehearsal does not know conditions");
     const before = this.#deployed.get(id);
     // Recorded first: a resource whose update fails is rolled back too.
-    const deployed: Deployed = { ...before, properties, retained: DeletionPolicy === "Retain" };
+    const deployed: Deployed = { isNew: true, ...before, properties, deletionPolicy: DeletionPolicy };
     this.#deployed.set(id, deployed);
     const name = `${this.#name.slice(0, 20)}-${id.slice(0, 24)}-${id.slice(-8)}`;
 
@@ -116,7 +123,10 @@ export class Stack {
 
   /** What the template no longer holds goes last, dependants first. */
   async #cleanUp(everything = false) {
-    for (const [id, { nested, retained, remove }] of [...this.#deployed].reverse()) {
+    for (const [id, deployed] of [...this.#deployed].reverse()) {
+      const { nested, deletionPolicy, isNew, remove } = deployed;
+      const retained = deletionPolicy === "Retain" || (deletionPolicy === "RetainExceptOnCreate" && !isNew);
+      deployed.isNew = false;
       const goes = everything || !this.#order.includes(id);
       if (nested) await nested.#cleanUp(goes);
       if (!goes) continue;

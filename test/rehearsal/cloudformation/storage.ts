@@ -5,7 +5,13 @@ import { arnOf, queueUrlOf } from "../aws/account.ts";
 import type { Cloud } from "../aws/cloud.ts";
 import type { Provider } from "./stack.ts";
 
-export function storage({ clients, queues, ttlAttributes, parameters }: Cloud): Record<string, Provider> {
+export function storage({
+  clients,
+  queues,
+  ttlAttributes,
+  protectedTables,
+  parameters,
+}: Cloud): Record<string, Provider> {
   return {
     "AWS::DynamoDB::Table": {
       knows: [
@@ -17,16 +23,23 @@ export function storage({ clients, queues, ttlAttributes, parameters }: Cloud): 
         await client.send(new CreateTableCommand({ ...definition, TableName }));
         await waitUntilTableExists({ client, minDelay: 0.02, maxDelay: 0.1, maxWaitTime: 30 }, { TableName });
         if (ttl?.Enabled) ttlAttributes.set(TableName, ttl.AttributeName);
-        const remove = () => client.send(new DeleteTableCommand({ TableName }));
+        if (definition.DeletionProtectionEnabled) protectedTables.add(TableName);
+        const remove = () => {
+          if (protectedTables.has(TableName)) throw new Error(`${TableName} is protected against deletion`);
+          return client.send(new DeleteTableCommand({ TableName }));
+        };
         return { ref: TableName, attributes: { Arn: arnOf("dynamodb", `table/${TableName}`) }, remove };
       },
     },
 
     "AWS::S3::Bucket": {
-      knows: ["BucketEncryption", "CorsConfiguration", "LifecycleConfiguration", "PublicAccessBlockConfiguration"],
-      async put(_, name) {
+      knows: [
+        ...["BucketEncryption", "CorsConfiguration", "LifecycleConfiguration", "PublicAccessBlockConfiguration"],
+        "VersioningConfiguration",
+      ],
+      async put(_, name, before) {
         const Bucket = name.toLowerCase();
-        await clients.s3.send(new CreateBucketCommand({ Bucket }));
+        if (!before) await clients.s3.send(new CreateBucketCommand({ Bucket }));
         const remove = () => clients.s3.send(new DeleteBucketCommand({ Bucket }));
         return { ref: Bucket, attributes: { Arn: arnOf("s3", Bucket) }, remove };
       },
