@@ -1,4 +1,6 @@
+import { fitWaitMs, MAX_TRIES, retryStrategy } from "./patience.ts";
 import { Sha256 } from "./sha256.ts";
+import { Transport } from "./transport.ts";
 
 export type Service = "dynamodb" | "sqs" | "s3" | "scheduler" | "ssm" | "sns";
 
@@ -16,7 +18,8 @@ export interface ClientOptions {
   maxAttempts: number;
   cacheMiddleware?: boolean;
   sha256?: typeof Sha256;
-  requestHandler: { connectionTimeout: number; requestTimeout: number; throwOnRequestTimeout: boolean };
+  retryStrategy?: typeof retryStrategy;
+  requestHandler?: Transport;
 }
 
 /** Makes a service's client. Simulations pass their own, whose `send` never leaves the process. */
@@ -31,14 +34,10 @@ export function connectWith({ region, credentials, endpoints }: ClientConfig = {
       region,
       credentials,
       endpoint: endpoints?.[service],
-      maxAttempts: 5,
+      maxAttempts: MAX_TRIES,
+      retryStrategy,
       ...((service === "dynamodb" || service === "sqs") && FOR_EVERY_RUN),
-      // The SDK has no timeout of its own, and without the flag a timeout is only logged.
-      requestHandler: {
-        connectionTimeout: 10_000,
-        requestTimeout: service === "s3" ? 30_000 : 10_000,
-        throwOnRequestTimeout: true,
-      },
+      requestHandler: new Transport(service === "s3"),
     });
 }
 
@@ -79,8 +78,11 @@ export async function untilDone<Part>(
 ): Promise<void> {
   let left = await send(parts);
   for (let tries = 1; left.length > 0; tries++) {
-    if (tries === BATCH_TRIES) throw new Error(`${what} left ${left.length} entries undone after ${tries} tries`);
-    await pause(10 * 2 ** tries);
+    if (tries === BATCH_TRIES) {
+      const error = new Error(`${what} left ${left.length} entries undone after ${tries} tries`);
+      throw Object.assign(error, { name: "BatchThrottled" });
+    }
+    await pause(fitWaitMs(10 * 2 ** tries));
     left = await send(left);
   }
 }

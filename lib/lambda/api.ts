@@ -3,6 +3,7 @@ import type { Context } from "aws-lambda";
 import { createApi } from "../api/api.ts";
 import { type HttpEvent, type HttpResult, jsonAnswer } from "../api/http.ts";
 import { lazily } from "../aws/connect.ts";
+import { withTimeLeft } from "../aws/patience.ts";
 import type { FunctionDefinition } from "../function/define.ts";
 import { definitionOf } from "../function/module.ts";
 import type { FunctionSummary } from "../rules/catalog.ts";
@@ -40,7 +41,10 @@ export function createApiHandler({
       message: "The request took too long. It is safe to repeat with an idempotency key",
       data: null,
     }).result;
-  return middy<HttpEvent, HttpResult>({ timeoutEarlyInMillis: 500, timeoutEarlyResponse }).handler((event) =>
-    api(event),
+  return middy<HttpEvent, HttpResult>({ timeoutEarlyInMillis: 500, timeoutEarlyResponse }).handler((event, context) =>
+    withTimeLeft(
+      () => context.getRemainingTimeInMillis(),
+      () => api(event),
+    ),
   );
 }

@@ -1,5 +1,6 @@
 import middy from "@middy/core";
 import type { Context, SQSBatchResponse, SQSEvent } from "aws-lambda";
+import { withTimeLeft } from "../aws/patience.ts";
 import type { LambdaCall } from "../engine/attempt/lease.ts";
 import { readBatch } from "../engine/dispatch/messages.ts";
 import type { Engine } from "../engine/engine.ts";
@@ -14,7 +15,10 @@ export function queueHandler(
 ): QueueHandler {
   const handle: QueueHandler = async ({ Records }, context) => {
     const call = { requestId: context.awsRequestId, deadline: engine.clock.now() + context.getRemainingTimeInMillis() };
-    const failed = await readBatch(engine, Records, (body) => read(call, body));
+    const failed = await withTimeLeft(
+      () => call.deadline - engine.clock.now(),
+      () => readBatch(engine, Records, (body) => read(call, body)),
+    );
     afterwards?.(call);
     return { batchItemFailures: failed.map((itemIdentifier) => ({ itemIdentifier })) };
   };

@@ -1,3 +1,4 @@
+import { withTimeLeft } from "../aws/patience.ts";
 import type { LambdaCall } from "../engine/attempt/lease.ts";
 import type { Engine } from "../engine/engine.ts";
 import { MINUTE } from "../rules/duration.ts";
@@ -49,7 +50,12 @@ export class Lambdas {
       };
       const spare = world.timers.add(world.now + timeoutSeconds * 1000, () => process.kill());
       process.thaw();
-      const value = await world.attend(process, () => process.run(() => work(engine, call))).finally(spare);
+      const handle = (): Promise<Value> =>
+        withTimeLeft(
+          () => call.deadline - engine.clock.now(),
+          () => work(engine, call),
+        );
+      const value = await world.attend(process, () => process.run(handle)).finally(spare);
       if (call.overran) process.kill();
       if (process.isDead) return undefined;
       if (world.harsh) process.freeze();

@@ -86,11 +86,8 @@ export class Process {
     };
     // Signing a link needs a real client. It sends nothing.
     const credentials = { accessKeyId: "test", secretAccessKey: "test" };
-    const requestHandler = { connectionTimeout: 1, requestTimeout: 1, throwOnRequestTimeout: true };
     const client =
-      service === "s3"
-        ? create({ region: "us-east-1", endpoint: BUCKET_ORIGIN, credentials, maxAttempts: 1, requestHandler })
-        : {};
+      service === "s3" ? create({ region: "us-east-1", endpoint: BUCKET_ORIGIN, credentials, maxAttempts: 1 }) : {};
     return Object.assign(client, { send }) as never;
   };
 

@@ -1,3 +1,4 @@
+import { MAX_TRIES, retryDelayMs, setbackOf, tryTimeoutMs } from "../../aws/patience.ts";
 import type { AwsCall } from "../process.ts";
 import { awsError } from "../service.ts";
 import type { MemoryTable } from "../table.ts";
@@ -25,13 +26,6 @@ export interface Tally {
   refused: Record<string, number>;
   mostLambdas: number;
 }
-
-// The SDK's standard retries, with Cog's settings.
-const TRIES = 5;
-const THROTTLE = /Throttl|ProvisionedThroughputExceeded|RequestLimitExceeded|TooManyRequests|SlowDown/;
-const TRANSIENT = /^(TimeoutError|RequestTimeout|InternalError|InternalServerError|ServiceUnavailable)/;
-const THROTTLE_BASE_MS = 1000;
-const TRANSIENT_BASE_MS = 50;
 
 const emptyTally = (): Omit<Tally, "writeUnits" | "hottest"> => ({
   calls: {},
@@ -107,11 +101,10 @@ export class Harsh {
       try {
         return await call.process.hold(this.#exchange(call, tryOnce));
       } catch (error) {
-        const { name } = Object(error);
-        if (THROTTLE.test(name)) this.#tally.throttles++;
-        if (tries === TRIES || !(THROTTLE.test(name) || TRANSIENT.test(name))) throw error;
-        const baseMs = THROTTLE.test(name) ? THROTTLE_BASE_MS : TRANSIENT_BASE_MS;
-        await call.process.hold(this.wait(this.#random() * baseMs * 2 ** (tries - 1)));
+        const setback = setbackOf(error);
+        if (setback === "THROTTLING") this.#tally.throttles++;
+        if (tries === MAX_TRIES || !setback) throw error;
+        await call.process.hold(this.wait(retryDelayMs(setback, tries, this.#random())));
       }
     }
   }
@@ -120,7 +113,7 @@ export class Harsh {
     this.#tally.calls[call.operation] = (this.#tally.calls[call.operation] ?? 0) + 1;
     this.#tally.callCount++;
     const latencyMs = Math.ceil(this.latencyMs(call));
-    const timeoutMs = call.service === "s3" ? 30_000 : 10_000;
+    const timeoutMs = tryTimeoutMs(call.service === "s3");
     const thereMs = Number.isFinite(latencyMs) ? latencyMs >> 1 : 0;
     const reply = this.wait(thereMs).then(tryOnce);
     if (latencyMs <= timeoutMs) return reply.finally(() => this.wait(latencyMs - thereMs));
