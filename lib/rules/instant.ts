@@ -1,3 +1,4 @@
+import { asIso } from "./date-forms.ts";
 import { DAY, MINUTE } from "./duration.ts";
 import { refuse } from "./issues.ts";
 import { quote } from "./suggest.ts";
@@ -43,7 +44,8 @@ function readOffset(offset: string, text: string): number {
 
 function readText(text: string, timezone: string): number {
   if (/^\d{13}$/.test(text)) return readEpoch(Number(text));
-  const [, date, time = "00:00", seconds = "00", fraction = "", offset] = ISO.exec(text) ?? refuseText(text);
+  const [, date, time = "00:00", seconds = "00", fraction = "", offset] =
+    ISO.exec(text) ?? ISO.exec(asIso(text) ?? "") ?? refuseText(text);
   const plain = `${date}T${time}:${seconds}.${fraction.padEnd(3, "0").slice(0, 3)}Z`;
   const wall = Date.parse(plain);
   // Date.parse rolls 30 February over into March.
@@ -68,6 +70,7 @@ export function parseInstant(value: Instant | Date, timezone?: string | null): n
 /** For the inclusive end of a period: a date with no time means the whole of that day. */
 export function parseEndInstant(value: Instant, timezone?: string | null): number {
   const start = parseInstant(value, timezone);
-  if (typeof value !== "string" || !/^\d{4}-\d\d-\d\d$/.test(value.trim())) return start;
-  return Math.min(firstInstantAt(readZone(timezone ?? "UTC"), Date.parse(value.trim()) + DAY) - 1, LAST_INSTANT);
+  const date = typeof value === "string" ? (asIso(value.trim()) ?? "") : "";
+  if (!/^\d{4}-\d\d-\d\d$/.test(date)) return start;
+  return Math.min(firstInstantAt(readZone(timezone ?? "UTC"), Date.parse(date) + DAY) - 1, LAST_INSTANT);
 }

@@ -151,7 +151,7 @@ test("a cron whose every time is skipped gives up", () => {
 
 test.each([
   [{ cron: "0 9 * * ? *" }, `write "cron(0 9 * * ? *)"`],
-  [{ cron: "0 9 1 * * 2027" }, `write "cron(0 9 1 * * 2027)"`],
+  [{ cron: "0 9 1 * * 2027" }, `write "cron(0 9 1 * ? 2027)"`],
   [{ cron: "0 9 * * MON *" }, "EventBridge's go in cron(...)"],
   [{ cron: "* * * *" }, "has 4 fields"],
   [{ cron: "0 0 9 * * * 2027" }, "has 7 fields"],

@@ -4,6 +4,7 @@ import { attempt, type Issue, refuse } from "../issues.ts";
 import { didYouMean, quote } from "../suggest.ts";
 import { type DayRule, readDaysOfMonth, readDaysOfWeek } from "./cron-days.ts";
 import { FIELDS, type Field, readField } from "./cron-field.ts";
+import { fromSpringCron, isSpringCron } from "./spring-cron.ts";
 import { type Pattern, wallTimeFrom } from "./wall-clock.ts";
 
 /** In capitals, with a star for a field that the text leaves open. */
@@ -34,12 +35,14 @@ const LONGEST_CRON = 1000;
 const CACHED_CRONS = 10_000;
 const cache = new Map<string, Cron | Interval>();
 
-/** The same cron without the spaces that mean nothing. */
+/** The same cron as it is stored: without the spaces that mean nothing, and not in Spring's dialect. */
 export function tidyCron(text: string): string {
-  return text
+  const tidy = text
     .replace(/\s+/g, " ")
     .replace(/ ?([,()]) ?/g, "$1")
     .trim();
+  const parts = tidy.split(" ");
+  return /^[\d*]/.test(tidy) && isSpringCron(parts) ? fromSpringCron(tidy, parts) : tidy;
 }
 
 const isOpen = (text: string): boolean => text === "*" || text === "?" || text === "*/1";
@@ -110,10 +113,17 @@ function readUnix(text: string): Cron {
       `${quote(text)} has ${found}. A cron has 5 (minute hour day-of-month month day-of-week), or 6 with seconds first, like "0 9 * * MON".`,
     );
   }
-  const wrapped = quote(`cron(${text})`);
+  // EventBridge wants "?" in one day field, and the form that is offered has to be one that is read.
+  const open = parts.includes("?") ? -1 : ([4, 2].find((at) => parts[at] === "*") ?? -1);
+  const wrapped = quote(
+    `cron(${text
+      .split(" ")
+      .map((part, at) => (at === open ? "?" : part))
+      .join(" ")})`,
+  );
   if (text.includes("?") || /\d{4}/.test(parts[5] as string)) {
     refuse(
-      `${quote(text)} looks like EventBridge's cron, but six bare fields are read with seconds first. For EventBridge's, write ${wrapped}; for seconds first, use no "?" and no year.`,
+      `${quote(text)} looks like EventBridge's cron, but six bare fields are read with seconds first. For EventBridge's, write ${wrapped}; for seconds first, put "?" only in a day field, and no year.`,
     );
   }
   return readFields(
