@@ -12,6 +12,7 @@ import { addNext } from "./commands/next.ts";
 import { addPanic } from "./commands/panic.ts";
 import { addRun } from "./commands/run.ts";
 import { addRuns } from "./commands/runs.ts";
+import { addTypes } from "./commands/types.ts";
 import { addValidate } from "./commands/validate.ts";
 import { addWorkflows } from "./commands/workflows.ts";
 import { printJson } from "./output.ts";
@@ -49,7 +50,7 @@ function createProgram(): Command {
       ),
     );
   program.commandsGroup("The project:");
-  for (const add of [addInit, addDev, addValidate, addNext]) add(program);
+  for (const add of [addInit, addDev, addValidate, addTypes, addNext]) add(program);
   program.commandsGroup("A server, local or deployed:");
   for (const add of [addRun, addRuns, addWorkflows, addFunctions, addEvents, addBulk, addKeys, addPanic, addHealth])
     add(program);
