@@ -4,7 +4,7 @@
 INSTALLED := node_modules/.package-lock.json
 
 up: $(INSTALLED)
-	@npm start --silent -- $(ARGS)
+	@npm run --silent start -- $(ARGS)
 
 down: $(INSTALLED)
 	@npm run --silent cog -- down

@@ -1,3 +1,5 @@
+import { packageManagerOf } from "./package-manager.ts";
+
 export const PINNED_NODE = "24";
 
 export function isNodeTooOld(version = process.versions.node): boolean {
@@ -8,8 +10,10 @@ export function isNodeTooOld(version = process.versions.node): boolean {
 /** Call before loading code that an older Node would fail on with a riddle. */
 export function needNewNode(command: string): void {
   if (!isNodeTooOld()) return;
+  const { name, addDev, exec } = packageManagerOf(process.cwd());
+  const allow = name === "npm" ? "npm pkg set allowScripts.node=true --json && " : "";
   throw new Error(
     `cog ${command} needs Node 22.13 or later, and this is ${process.versions.node}. To give this project its own:\n` +
-      `  npm pkg set allowScripts.node=true --json && npm install --save-dev node@${PINNED_NODE} && npx cog ${command}`,
+      `  ${allow}${addDev} node@${PINNED_NODE} && ${exec} cog ${command}`,
   );
 }

@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, relative, resolve, sep } from "node:path";
 import { type Manifest, ownManifest, packageRoot } from "../project/package.ts";
 import { PINNED_NODE } from "./node-version.ts";
+import { type ChosenManager, type PackageManager, reworded } from "./package-manager.ts";
 
 /** A new project's files, and their source in this package. The functions are the checkout's own. */
 const FILES = {
@@ -35,14 +36,20 @@ function ownSource(dir: string): string {
   const { name, version } = ownManifest();
   const linkTo = (path: string): string => `file:${relative(dir, path).replaceAll(sep, "/")}`;
   if (basename(dirname(packageRoot)) !== "node_modules") return linkTo(packageRoot);
-  const installer = join(packageRoot, "../..");
+  // pnpm keeps each package deep in a folder of its own.
+  const [installer = ""] = packageRoot.split(`${sep}node_modules${sep}`);
   const { dependencies, devDependencies } = readManifest(installer) ?? {};
   const source = { ...devDependencies, ...dependencies }[name] ?? `^${version}`;
   return source.startsWith("file:") ? linkTo(resolve(installer, source.slice("file:".length))) : source;
 }
 
+/** The packages whose install scripts Cog needs. That of `node` fetches the pinned Node itself. */
+function builtPackages(): string[] {
+  return Object.entries(Object(ownManifest().allowScripts)).flatMap(([name, isAllowed]) => (isAllowed ? name : []));
+}
+
 /** What a package.json that is there already says, stays. */
-function manifestFor(dir: string, pinsNode: boolean): Manifest {
+function manifestFor(dir: string, pinsNode: boolean, manager: PackageManager): Manifest {
   const own = ownManifest();
   const existing = readManifest(dir) ?? {};
   const versions: Record<string, string> = {
@@ -77,7 +84,7 @@ function manifestFor(dir: string, pinsNode: boolean): Manifest {
     scripts: { ...SCRIPTS, ...Object.fromEntries(scripts) },
     dependencies: { ...wanted(own.name, "zod"), ...existing.dependencies },
     devDependencies: { ...wanted(...tools), ...existing.devDependencies },
-    allowScripts: { ...Object(own.allowScripts), ...Object(existing.allowScripts) },
+    ...manager.allowing(builtPackages(), existing),
   };
 }
 
@@ -90,23 +97,31 @@ function checkModuleType(dir: string): void {
   );
 }
 
-export function scaffold(dir: string, { pinsNode }: { pinsNode: boolean }): { written: string[]; kept: string[] } {
+export function scaffold(
+  dir: string,
+  { pinsNode, manager }: { pinsNode: boolean; manager: ChosenManager },
+): { written: string[]; kept: string[] } {
   if (dir === packageRoot)
     throw new Error("This is Cog's own folder, and a project already. Name a new one: cog init ../my-jobs");
   checkModuleType(dir);
-  const manifest = manifestFor(dir, pinsNode);
+  const manifest = manifestFor(dir, pinsNode, manager);
   const written = ["package.json"];
   const kept: string[] = [];
-  for (const [path, source] of Object.entries(FILES)) {
+  const textOf = (source: string): string => {
+    const text = readFileSync(join(packageRoot, source), "utf8");
+    if (/(Makefile|\.md)$/.test(source)) return reworded(text, manager);
+    return text.replace('"./schedule.schema.json"', '"./node_modules/cog-workflows/schedule.schema.json"');
+  };
+  const texts = {
+    ...Object.fromEntries(Object.entries(FILES).map(([path, source]) => [path, textOf(source)])),
+    ...manager.files?.(builtPackages(), manager.major),
+  };
+  for (const [path, text] of Object.entries(texts)) {
     const target = join(dir, path);
     (existsSync(target) ? kept : written).push(path);
     if (existsSync(target)) continue;
     mkdirSync(dirname(target), { recursive: true });
-    const text = readFileSync(join(packageRoot, source), "utf8");
-    writeFileSync(
-      target,
-      text.replace('"./schedule.schema.json"', '"./node_modules/cog-workflows/schedule.schema.json"'),
-    );
+    writeFileSync(target, text);
   }
   writeFileSync(join(dir, "package.json"), `${JSON.stringify(manifest, null, 2)}\n`);
   return { written, kept };

@@ -112,6 +112,19 @@ describe.concurrent("without a server", () => {
     expect((await cog(["validate", "--dir", project.dir])).stdout).toContain("MyFirstWorkflow");
   });
 
+  test.for([
+    ["the one that ran it", {}, { npm_config_user_agent: "pnpm/10.4.1 npm/? node/v20.20.2" }],
+    ["a lockfile", { "pnpm-lock.yaml": "" }, { npm_config_user_agent: "npm/11.0.0" }],
+    ["package.json", { "package.json": { packageManager: "pnpm@10.4.1" } }, {}],
+  ])("init follows the package manager, known by %s", async ([, files, env], { expect }) => {
+    using project = makeProject(files);
+    const { stdout } = await cog(["init", project.dir], { env });
+    const read = (name) => readFileSync(join(project.dir, name), "utf8");
+    expect(stdout).toContain("  pnpm install\n  pnpm start");
+    expect(stdout + read("Makefile") + read("README.md")).not.toMatch(/\bnp[mx]\b|package-lock/);
+    expect(JSON.parse(read("package.json")).pnpm.onlyBuiltDependencies).toEqual(["node", "esbuild", "classic-level"]);
+  });
+
   test("init leaves a CommonJS package alone", async ({ expect }) => {
     using project = makeProject({ "package.json": {}, "index.js": "" });
     expect(await cog(["init", project.dir])).toMatchObject({ code: 1, stderr: expect.stringContaining("CommonJS") });
