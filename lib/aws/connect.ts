@@ -15,6 +15,8 @@ export interface ClientOptions {
   region?: string;
   credentials?: ClientConfig["credentials"];
   endpoint?: string;
+  useFipsEndpoint?: boolean;
+  useDualstackEndpoint?: boolean;
   maxAttempts: number;
   cacheMiddleware?: boolean;
   sha256?: typeof Sha256;
@@ -34,6 +36,8 @@ export function connectWith({ region, credentials, endpoints }: ClientConfig = {
       region,
       credentials,
       endpoint: endpoints?.[service],
+      // A profile may turn these on, and the SDK refuses them beside an endpoint.
+      ...(endpoints && { useFipsEndpoint: false, useDualstackEndpoint: false }),
       maxAttempts: MAX_TRIES,
       retryStrategy,
       ...((service === "dynamodb" || service === "sqs") && FOR_EVERY_RUN),

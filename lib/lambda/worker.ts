@@ -12,7 +12,10 @@ const OVERRAN_EXIT_CODE = 75;
 export async function startWorker(load: () => Promise<Record<string, unknown>>): Promise<QueueHandler> {
   const engine = lambdaEngine();
   await loadSecretVariables(engine);
-  return createWorkerHandler(definitionOf(await load()), engine);
+  const definition = definitionOf(await load());
+  // `cog dev --inspect` sets it, so that a run can stand at a breakpoint.
+  const timeout = Number(process.env.COG_TIMEOUT_MS) || definition.options.timeout;
+  return createWorkerHandler({ ...definition, options: { ...definition.options, timeout } }, engine);
 }
 
 export function createWorkerHandler(definition: FunctionDefinition, engine: Engine = lambdaEngine()): QueueHandler {

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 // The first sync needs it, and here it loads while the project builds.
 import "../aws/sdk/scheduler.ts";
+import type { ClientConfig } from "../aws/connect.ts";
 import { type Settings, toVariables } from "../aws/settings.ts";
 import { recover } from "../engine/dispatch/recover.ts";
 import { createEngine, type Engine, type Logger } from "../engine/engine.ts";
@@ -23,6 +24,7 @@ export interface DeploymentOptions {
   dir: string;
   dataDir: string;
   auth: boolean;
+  inspect: boolean;
   url: string;
   services: Services;
   /** Their queues outlive this host. */
@@ -73,7 +75,7 @@ export class Deployment {
   #timers: { close(): Promise<void> } | undefined;
 
   constructor(first: Release, options: DeploymentOptions) {
-    const { dir, dataDir, services, servicesAreShared, journal } = options;
+    const { dir, dataDir, services, servicesAreShared, journal, inspect } = options;
     const { endpoints, resources } = services;
     this.#options = options;
     this.engine = createEngine(settingsOf(first, options), {
@@ -83,7 +85,7 @@ export class Deployment {
     });
     // A long poll that outlives its host still takes a message, which would hide it from the next host.
     const pollSeconds = servicesAreShared ? 1 : 20;
-    this.fleet = new Fleet({ dir, engine: this.engine, resources, journal, pollSeconds });
+    this.fleet = new Fleet({ dir, engine: this.engine, resources, journal, pollSeconds, inspect });
     this.#mirror = new Mirror({
       s3: resources.s3,
       bucket: RESOURCE_NAME,
@@ -127,9 +129,14 @@ export class Deployment {
   #deploy(release: Release): Promise<void> {
     const { endpoints } = this.#options.services;
     this.corsOrigins = release.environment.corsOrigins ?? [];
+    const variables = { ...release.variables, ...toVariables(this.engine.settings) };
+    if (release.variables.AWS_PROFILE !== undefined) {
+      const everyEndpoint = { ssm: endpoints.sqs, sns: endpoints.sqs, ...endpoints };
+      const config: ClientConfig = { region: REGION, credentials: CREDENTIALS, endpoints: everyEndpoint };
+      return this.fleet.deploy(release, { ...variables, COG_CLIENT_CONFIG: JSON.stringify(config) });
+    }
     return this.fleet.deploy(release, {
-      ...release.variables,
-      ...toVariables(this.engine.settings),
+      ...variables,
       // For every other service too, so that a function's own SDK calls stay off AWS.
       AWS_ENDPOINT_URL: endpoints.sqs,
       AWS_ENDPOINT_URL_DYNAMODB: endpoints.dynamodb,

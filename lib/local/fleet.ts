@@ -22,6 +22,7 @@ export interface FleetOptions {
   resources: Resources;
   journal: Journal;
   pollSeconds: number;
+  inspect: boolean;
 }
 
 interface Reader {
@@ -35,6 +36,14 @@ const WARM_WORKERS = 4;
 
 /** The clock runs none of the project's code and mostly waits, so one process takes many batches at once. */
 const CLOCK_CONCURRENCY = 32;
+
+/** Time at a breakpoint cannot be told from work, so with `--inspect` this stands in for every timeout. */
+const INSPECT_SECONDS = 12 * 3600;
+
+function inspectable(code: LambdaCode): LambdaCode {
+  const variables = { ...code.variables, COG_TIMEOUT_MS: String(INSPECT_SECONDS * 1000) };
+  return { ...code, variables, timeoutSeconds: INSPECT_SECONDS, inspect: true };
+}
 
 /** Every Lambda of the stack, and the event sources that feed them. */
 export class Fleet {
@@ -59,7 +68,8 @@ export class Fleet {
 
   /** Gives each Lambda its code, and each queue its settings. Nothing is read from a new queue until `listen`. */
   async deploy({ functions, bundles }: Release, variables: NodeJS.ProcessEnv): Promise<void> {
-    const { dir, resources } = this.#options;
+    const { dir, resources, inspect } = this.#options;
+    const forProject = (code: LambdaCode): LambdaCode => (inspect ? inspectable(code) : code);
     const workers = functions.filter(({ hasRun }) => hasRun);
     const queues = [clockQueue, ...workers.map(functionQueue)];
     await Promise.all(queues.map(resources.putQueue));
@@ -75,7 +85,7 @@ export class Fleet {
     // kept apart from them.
     const api = codeOf(bundles.api, API_TIMEOUT_SECONDS);
     this.#api = this.#update(this.#api, "api", api, { maxProcesses: 1, perProcess: Number.POSITIVE_INFINITY });
-    this.#routes = this.#update(this.#routes, "api", api, { maxProcesses: 8 });
+    this.#routes = this.#update(this.#routes, "api", forProject(api), { maxProcesses: 8 });
     this.#routePaths = new Set(functions.filter(({ hasRoute }) => hasRoute).map(({ name }) => `/api/${name}`));
     this.#api.warm();
 
@@ -89,9 +99,14 @@ export class Fleet {
     });
     for (const worker of workers) {
       const queue = functionQueue(worker);
-      put(queue, worker.name, codeOf(`${bundles.workers[worker.name]}`, queue.timeoutSeconds, worker.memoryMb), {
-        budget: this.#budget,
-      });
+      put(
+        queue,
+        worker.name,
+        forProject(codeOf(`${bundles.workers[worker.name]}`, queue.timeoutSeconds, worker.memoryMb)),
+        {
+          budget: this.#budget,
+        },
+      );
     }
     this.#readers.get(clockQueue.name)?.pool.warm();
 
@@ -125,7 +140,11 @@ export class Fleet {
   warm({ functions, workflows }: Release): void {
     const workers = functions.filter(({ hasRun }) => hasRun).map(({ name }) => name);
     const likeliest = new Set([...workflows.map(({ functionName }) => functionName), ...workers]);
-    for (const name of [...likeliest].slice(0, WARM_WORKERS)) this.#readers.get(name)?.pool.warm();
+    // A debugger has to be attached before the run that it is to stop.
+    const { inspect } = this.#options;
+    for (const name of [...likeliest].slice(0, inspect ? undefined : WARM_WORKERS))
+      this.#readers.get(name)?.pool.warm();
+    if (inspect && this.#routePaths.size > 0) this.#routes?.warm();
   }
 
   /** Not through the queue, where it might come after all that recovery has sent. */

@@ -12,6 +12,7 @@ import { Journal } from "./journal.ts";
 import { buildRelease, linkPackages, pruneBundles, type Release } from "./release.ts";
 import type { Services } from "./services.ts";
 import type { Paint } from "./terminal.ts";
+import type { AwsProfile } from "./variables.ts";
 import { ProjectWatch } from "./watch.ts";
 
 export interface HostOptions {
@@ -23,6 +24,10 @@ export interface HostOptions {
   auth?: boolean;
   /** An emulator of the caller's, such as LocalStack, in place of Cog's own. */
   endpoint?: string;
+  /** For the SDK clients that functions make themselves. */
+  profile?: AwsProfile;
+  /** Open each process that runs the project's code to a debugger, and lift its timeouts. */
+  inspect?: boolean;
   /** Each line of the log. */
   print?(line: string): void;
   paint?: Paint;
@@ -93,7 +98,7 @@ async function open(options: HostOptions, onClose: (closer: Closer) => void): Pr
   const watch = new ProjectWatch(dir);
   watch.mark();
   const memory: WorkerMemory = new Map();
-  const build = (): Promise<Release> => buildRelease(dir, buildDir, memory);
+  const build = (): Promise<Release> => buildRelease(dir, buildDir, memory, options.profile);
   const building = build();
   const emulating = endpoint === undefined ? startEmulators({ dataDir }) : Promise.resolve(endpoint);
   const loading = Promise.all([import("./services.ts"), import("./deployment.ts")]);
@@ -112,6 +117,7 @@ async function open(options: HostOptions, onClose: (closer: Closer) => void): Pr
     dir,
     dataDir,
     auth,
+    inspect: options.inspect ?? false,
     url: gateway.url,
     services,
     servicesAreShared: endpoint !== undefined,

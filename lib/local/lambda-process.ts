@@ -15,6 +15,8 @@ export interface LambdaCode {
   memoryMb?: number;
   /** Lambda's is the bundle. */
   cwd?: string;
+  /** Listen for a debugger, on a free port of the loopback address. Node prints the address. */
+  inspect?: boolean;
 }
 
 export interface LambdaError {
@@ -59,7 +61,11 @@ export class LambdaProcess {
     this.code = code;
     const child = startChild(ownModule("local/lambda-main"), {
       cwd,
-      execArgv: [`--max-old-space-size=${memoryMb}`, "--disable-warning=ExperimentalWarning"],
+      execArgv: [
+        `--max-old-space-size=${memoryMb}`,
+        "--disable-warning=ExperimentalWarning",
+        ...(code.inspect ? ["--inspect=127.0.0.1:0"] : []),
+      ],
       env: {
         AWS_LAMBDA_FUNCTION_NAME: basename(bundle).replace(/\..*/, ""),
         AWS_LAMBDA_FUNCTION_MEMORY_SIZE: String(memoryMb),
@@ -75,12 +81,12 @@ export class LambdaProcess {
         if (/^FATAL ERROR: .*heap out of memory/.test(line)) {
           this.#cause ??= { name: "OutOfMemory", message: `The function ran out of its ${memoryMb} MB of memory` };
         }
-        onLine(line);
+        if (!line.startsWith("For help, see: https://nodejs.org/")) onLine(line);
       });
     }
 
     const slow = { name: TIMED_OUT, message: `The function did not load in ${LOAD_PATIENCE_MS / 1000} s` };
-    const loading = setTimeout(() => this.kill(slow), LOAD_PATIENCE_MS);
+    const loading = setTimeout(() => code.inspect || this.kill(slow), LOAD_PATIENCE_MS);
     child.on("message", (answer: Answer) => {
       // A function can call process.send too.
       if (typeof answer !== "object" || answer === null) return;

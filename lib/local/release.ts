@@ -5,7 +5,7 @@ import { type Environment, environmentOf, LOCAL, readEnvironments } from "../pro
 import { readProject } from "../project/read.ts";
 import type { FunctionSummary } from "../rules/catalog.ts";
 import type { WorkflowSpec } from "../rules/workflow.ts";
-import { localVariables } from "./variables.ts";
+import { type AwsProfile, localVariables } from "./variables.ts";
 
 /** A version of the project that built without a fault. */
 export interface Release {
@@ -19,8 +19,13 @@ export interface Release {
 }
 
 /** The same bundles as a deploy's, but for the sync Lambda: the host syncs workflows itself. */
-export async function buildRelease(dir: string, outDir: string, memory: WorkerMemory): Promise<Release> {
-  const variables = { ...localVariables(dir), NODE_COMPILE_CACHE: join(outDir, "cache") };
+export async function buildRelease(
+  dir: string,
+  outDir: string,
+  memory: WorkerMemory,
+  profile?: AwsProfile,
+): Promise<Release> {
+  const variables = { ...localVariables(dir, profile), NODE_COMPILE_CACHE: join(outDir, "cache") };
   const options = { dir, outDir, environment: LOCAL, variables };
   const reading = readProject(options);
   const [project, api, clock, workers] = await Promise.all([

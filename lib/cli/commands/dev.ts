@@ -32,17 +32,37 @@ function nextStopSignal(): Promise<void> {
   });
 }
 
-async function serve(
-  { port, auth, endpoint }: { port: number; auth?: boolean; endpoint?: string },
-  command: Command,
-): Promise<void> {
+interface DevOptions {
+  port: number;
+  auth?: boolean;
+  endpoint?: string;
+  awsProfile?: string;
+  inspect?: boolean;
+}
+
+async function serve({ port, auth, endpoint, awsProfile, inspect }: DevOptions, command: Command): Promise<void> {
   needNewNode("dev");
+  const shell = { ...process.env };
   // So that no profile or endpoint of the shell's reaches this process's own clients.
   for (const name of Object.keys(process.env)) if (name.startsWith("AWS_")) delete process.env[name];
+  if (awsProfile === "") throw new Error("--aws-profile needs the name of a profile");
+  const profile = awsProfile
+    ? await (await import("../../local/aws-profile.ts")).openProfile(awsProfile, shell)
+    : undefined;
   const stopped = nextStopSignal();
   const { startHost } = await import("../../local/host.ts");
   const dataDir = dataDirOf(command);
-  const host = await startHost({ dir: globalsOf(command).dir, port, dataDir, auth, endpoint, print, paint });
+  const host = await startHost({
+    dir: globalsOf(command).dir,
+    port,
+    dataDir,
+    auth,
+    endpoint,
+    profile,
+    inspect,
+    print,
+    paint,
+  });
   const { functions, workflows } = host.release;
   print(
     paint(
@@ -50,7 +70,13 @@ async function serve(
       `Cog is ready at ${host.url}, with ${plural(functions.length, "function")} and ${plural(workflows.length, "workflow")}`,
     ),
   );
-  printFields({ dashboard: `${host.url}/ui`, data: dataDir, endpoint, "admin key": host.adminKey });
+  printFields({
+    dashboard: `${host.url}/ui`,
+    data: dataDir,
+    endpoint,
+    "aws profile": profile && `${profile.name}, in ${profile.region}: your functions' own AWS calls are real`,
+    "admin key": host.adminKey,
+  });
   await stopped;
   await host.close();
   say("Cog has stopped.");
@@ -81,6 +107,11 @@ export function addDev(program: Command): void {
     .option(...DATA_OPTION)
     .option("--auth", "ask for keys, as a deployed API does, and print an admin key")
     .option("--endpoint <url>", "use LocalStack or the like, not Cog's own emulators", httpUrl)
+    .option("--aws-profile <name>", "give functions' own SDK clients this profile's credentials and real endpoints")
+    .option(
+      "--inspect",
+      "print each worker's debugger address, and lift timeouts so that a run can stand at a breakpoint",
+    )
     .addHelpText("after", examples("cog dev", "cog dev --port 4000 --auth", "cog dev --endpoint http://127.0.0.1:4566"))
     .action(serve);
   program
