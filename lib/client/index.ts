@@ -1,6 +1,6 @@
 import type { Page } from "../api/shapes.ts";
 import type { FunctionReference } from "../function/context.ts";
-import { type ClientOptions, type RequestOptions, sender } from "./transport.ts";
+import { type ClientOptions, download, type RequestOptions, sender } from "./transport.ts";
 import type { Client, List, Run, StartOptions } from "./types.ts";
 
 export type { LogLine, Status, Step, Workflow } from "../api/shapes.ts";
@@ -67,7 +67,7 @@ export function createClient<Functions = FunctionReference>(options: ClientOptio
     while (UNFINISHED.includes(run.status)) run = await look(run.id);
     // The server is asked, not the link: a function's own result may look like one.
     if (typeof Object(run.result).$url !== "string") return run;
-    return { ...run, result: await (await send("GET", runPath(run.id, "/result"), { signal })).json() };
+    return { ...run, result: await (await download(options, runPath(run.id, "/result"), signal)).json() };
   }
 
   const client: Omit<Client, "start" | "run"> & Record<"start" | "run", Start> = {
@@ -82,7 +82,7 @@ export function createClient<Functions = FunctionReference>(options: ClientOptio
       steps: (id) => list(runPath(id, "/steps")),
       logs: (id) => list(runPath(id, "/logs")),
       files: (id) => list(runPath(id, "/files")),
-      download: (id, fileName) => send("GET", runPath(id, `/files/${encodeURIComponent(fileName)}`)),
+      download: (id, fileName) => download(options, runPath(id, `/files/${encodeURIComponent(fileName)}`)),
       cancel: (id) => request("POST", runPath(id, "/cancel")),
       retry: (id) => request("POST", runPath(id, "/retry")),
     },

@@ -29,7 +29,12 @@ export interface RequestOptions {
 
 export type Method = "GET" | "POST" | "PUT" | "DELETE";
 
-export type Send = (method: Method, path: string, options?: RequestOptions) => Promise<Response>;
+/** With `redirect: "manual"`, a redirect counts as a success. */
+export type Send = (
+  method: Method,
+  path: string,
+  options?: RequestOptions & { redirect?: "manual" },
+) => Promise<Response>;
 
 const PASSING = [429, 500, 502, 503, 504];
 
@@ -52,7 +57,7 @@ export function sender({
 }: ClientOptions): Send {
   if (!URL.canParse(url) || !/^https?:/i.test(url))
     throw new TypeError(`The url must begin with http:// or https://, found ${JSON.stringify(url)}`);
-  return async (method, path, { query = {}, body, idempotencyKey, signal } = {}) => {
+  return async (method, path, { query = {}, body, idempotencyKey, signal, redirect } = {}) => {
     // API Gateway would cut the path there, and so act on another name.
     if (/^[^?]*%(2F|3F)/i.test(path)) throw new CogError(400, 'A name or id cannot hold "/" or "?"');
     const target = new URL(url.replace(/\/+$/, "") + path);
@@ -63,13 +68,14 @@ export function sender({
       ...(idempotencyKey && { "idempotency-key": idempotencyKey }),
       ...(body !== undefined && { "content-type": "application/json" }),
     };
-    const init = { method, headers, body: JSON.stringify(body), signal };
+    const init = { method, headers, body: JSON.stringify(body), signal, ...(redirect && { redirect }) };
     const isRepeatable = method === "GET" || method === "PUT" || idempotencyKey !== undefined;
     for (let tries = 0; ; tries++) {
       let waitMs = 200 * 2 ** tries * (1 + Math.random());
       try {
         const response = await send(target.href, init);
-        if (response.ok) return response;
+        // A browser shows a redirect as status 0.
+        if (response.ok || (redirect && response.status < 400)) return response;
         waitMs = 1000 * Number(response.headers.get("retry-after")) || waitMs;
         throw await refusalOf(response);
       } catch (error) {
@@ -80,4 +86,17 @@ export function sender({
       await new Promise((resolve) => setTimeout(resolve, waitMs));
     }
   };
+}
+
+/**
+ * Gets bytes that the server may keep in S3. A browser that follows a redirect from one foreign origin to another
+ * sends `Origin: null`, which the bucket refuses, so there the link is asked for and fetched by itself.
+ */
+export async function download(options: ClientOptions, path: string, signal?: AbortSignal): Promise<Response> {
+  const send = sender(options);
+  const response = await send("GET", path, { signal, redirect: "manual" });
+  if (response.ok) return response;
+  if (response.type !== "opaqueredirect") return send("GET", path, { signal });
+  const { data } = await (await send("GET", path, { query: { link: true }, signal })).json();
+  return sender({ ...options, url: data.url, key: undefined })("GET", "", { signal });
 }

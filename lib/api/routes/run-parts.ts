@@ -37,11 +37,14 @@ export const runPartRoutes: Route[] = [
     path: "/v1/runs/:id/result",
     summary: "Download a run's result as bare JSON, whatever its size. A large one is a redirect to S3",
     role: "read",
+    query: z.object({
+      link: z.stringbool().default(false).describe("In place of a redirect, answer with `data: { url }`"),
+    }),
     async handle(request) {
       const { result = "null" } = await visibleRun(request, request.params.id);
-      if (isInS3(result))
-        return new Answer(302, { location: await request.engine.blobs.link(result.object, "result.json") });
-      return new Answer(200, { "content-type": "application/json; charset=utf-8" }, result);
+      if (!isInS3(result)) return new Answer(200, { "content-type": "application/json; charset=utf-8" }, result);
+      const url = await request.engine.blobs.link(result.object, "result.json");
+      return request.query.link ? { url } : new Answer(302, { location: url });
     },
   }),
   route({
