@@ -28,9 +28,13 @@ async function urlOf(command: Command): Promise<string> {
   }
 }
 
+export function keyOf(command: Command): string | undefined {
+  return (globalsOf(command).key ?? process.env.COG_KEY)?.trim() || undefined;
+}
+
 export async function connect(command: Command): Promise<Server> {
   const [url, { createClient }] = await Promise.all([urlOf(command), import("../client/index.ts")]);
-  const key = (globalsOf(command).key ?? process.env.COG_KEY)?.trim() || undefined;
+  const key = keyOf(command);
   if (key && !/^[\x21-\x7e]+$/.test(key)) command.error("error: the key holds characters that no key has");
   const client = createClient({ url, key });
 

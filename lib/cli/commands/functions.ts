@@ -1,8 +1,10 @@
 import type { Command } from "commander";
 import type { FunctionInfo, Page } from "../../api/shapes.ts";
+import type { Engine } from "../../engine/engine.ts";
 import { formatDuration } from "../../local/terminal.ts";
+import { operate } from "../direct.ts";
 import { brief, type Column, say, when } from "../output.ts";
-import { ask, asTable } from "../server.ts";
+import { ask, asTable, show } from "../server.ts";
 import { examples, paged, segment } from "../usage.ts";
 
 const COLUMNS: Column<FunctionInfo>[] = [
@@ -20,6 +22,12 @@ function printFunctions(page: Page<FunctionInfo>): void {
   const urls: Column<FunctionInfo>[] = [["webhook URL", ({ webhookUrl }) => webhookUrl]];
   const columns = page.items.some(({ webhookUrl }) => webhookUrl) ? COLUMNS.toSpliced(-1, 0, ...urls) : COLUMNS;
   asTable(columns, "No functions. Add a file to functions/.")(page);
+}
+
+async function setPaused(engine: Engine, name: string, paused: boolean): Promise<{ name: string; paused: boolean }> {
+  await (await import("../../engine/storage/functions.ts")).checkFunction(engine, name);
+  await (await import("../../engine/lifecycle/pause.ts")).setFunctionPaused(engine, name, paused);
+  return { name, paused };
 }
 
 export function addFunctions(program: Command): void {
@@ -40,8 +48,12 @@ export function addFunctions(program: Command): void {
       .command(action)
       .description(description)
       .argument("<name>", "the function", segment)
-      .action((name: string, _options, command) =>
-        ask(command, ["POST", `/v1/functions/${name}/${action}`], () => say(`${done} ${name}`)),
-      );
+      .action(async (name: string, _options, command) => {
+        const data = await operate(command, (engine) => setPaused(engine, name, action === "pause"), [
+          "POST",
+          `/v1/functions/${name}/${action}`,
+        ]);
+        show(command, data, () => say(`${done} ${name}`));
+      });
   }
 }

@@ -1,9 +1,9 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import type { Key, Usage } from "../../api/shapes.ts";
-import type { Engine } from "../../engine/engine.ts";
+import { operate } from "../direct.ts";
 import { type Column, remark, say, when } from "../output.ts";
-import { ask, asTable, connect, show } from "../server.ts";
-import { examples, globalsOf, paged, segment, textOrMs } from "../usage.ts";
+import { ask, asTable, show } from "../server.ts";
+import { examples, paged, segment, textOrMs } from "../usage.ts";
 
 const COLUMNS: Column<Key>[] = [
   ["id", ({ id }) => id],
@@ -29,19 +29,7 @@ function rateLimit(text: string): Key["rateLimit"] {
   return { limit: Number(limit), per: textOrMs(per) };
 }
 
-type Keys = typeof import("../../engine/keys/keys.ts");
-
-/** Under `--env` keys are kept with the operator's AWS credentials: a new stack has no key to ask its API with. */
-async function manage<Data>(
-  command: Command,
-  directly: (keys: Keys, engine: Engine) => Promise<Data>,
-  [method, path, options]: Parameters<typeof ask>[1],
-): Promise<Data> {
-  const { env, dir } = globalsOf(command);
-  if (!env || env === "local") return (await connect(command)).request<Data>(method, path, options);
-  const deployed = await (await import("../deployed.ts")).findDeployed(dir, env);
-  return directly(await import("../../engine/keys/keys.ts"), await deployed.openEngine());
-}
+const load = (): Promise<typeof import("../../engine/keys/keys.ts")> => import("../../engine/keys/keys.ts");
 
 export function addKeys(program: Command): void {
   const keys = program
@@ -58,9 +46,9 @@ export function addKeys(program: Command): void {
 
   paged(keys.command("list", { isDefault: true }).description("all keys (the default)")).action(
     async (query, command) => {
-      const page = await manage(
+      const page = await operate(
         command,
-        async ({ listKeys }, engine) => ({ items: await listKeys(engine), cursor: null }),
+        async (engine) => ({ items: await (await load()).listKeys(engine), cursor: null }),
         ["GET", "/v1/keys", { query }],
       );
       show(command, page, asTable(COLUMNS, 'No keys. Make one with "cog keys create".'));
@@ -77,7 +65,7 @@ export function addKeys(program: Command): void {
     .option("--rate-limit <count/duration>", "requests that it may make", rateLimit)
     .action(async (name: string | undefined, options, command) => {
       const body = { ...options, name: name ?? options.name ?? "operator" };
-      const made = await manage(command, ({ createKey }, engine) => createKey(engine, body), [
+      const made = await operate(command, async (engine) => (await load()).createKey(engine, body), [
         "POST",
         "/v1/keys",
         { body },
@@ -94,7 +82,10 @@ export function addKeys(program: Command): void {
     .description("make a key stop working, within 10 s")
     .argument("<id>", "the key's id, not its secret", segment)
     .action(async (id: string, _options, command) => {
-      const key = await manage(command, ({ revokeKey }, engine) => revokeKey(engine, id), ["DELETE", `/v1/keys/${id}`]);
+      const key = await operate(command, async (engine) => (await load()).revokeKey(engine, id), [
+        "DELETE",
+        `/v1/keys/${id}`,
+      ]);
       show(command, key, ({ name }) => say(`Revoked ${name}`));
     });
 
