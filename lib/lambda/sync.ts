@@ -41,14 +41,16 @@ function connectUntil(signal: AbortSignal): Connect {
   };
 }
 
-async function syncOnce({ Bucket, Key }: SyncProperties, outer: AbortSignal): Promise<Record<string, number>> {
+async function syncOnce(request: Request<SyncProperties>, outer: AbortSignal): Promise<Record<string, number>> {
+  const { Bucket, Key, Table } = request.ResourceProperties;
+  const isOtherTable = Table !== (request.RequestType === "Update" ? request.OldResourceProperties.Table : undefined);
   const done = new AbortController();
   try {
     const connect = connectUntil(AbortSignal.any([outer, done.signal]));
     const engine = createEngine(fromVariables(process.env), { connect });
     const input: SyncInput = JSON.parse(String(await new Blobs(connect, Bucket).get(Key)));
     // Against what the table holds, never against the old properties: a failed Update may have done half its work.
-    return { ...(await syncWorkflows(engine, input)) };
+    return { ...(await syncWorkflows(engine, input, { isOtherTable })) };
   } finally {
     done.abort();
   }
@@ -111,7 +113,7 @@ async function sync(request: Request<SyncProperties>, context: Context): Promise
   // also undo a sync: when the resource is renamed, the old one's Delete follows the new one's Create.
   if (request.RequestType === "Delete") return { Status: "SUCCESS" };
   try {
-    const Data = await persist(context, (signal) => syncOnce(request.ResourceProperties, signal));
+    const Data = await persist(context, (signal) => syncOnce(request, signal));
     return { Status: "SUCCESS", Data };
   } catch (error) {
     console.error(error);

@@ -61,6 +61,7 @@ function followFunction(
 export async function syncWorkflows(
   engine: Engine,
   { functions, workflows }: { functions: readonly FunctionSummary[]; workflows: readonly WorkflowSpec[] },
+  { isOtherTable = false } = {},
 ): Promise<SyncCounts> {
   const stored = new Map((await allWorkflows(engine)).map((workflow) => [workflow.sk, workflow]));
   const storedAs = (name: string): WorkflowRecord | undefined => stored.get(workflowKey(name).sk);
@@ -69,7 +70,7 @@ export async function syncWorkflows(
   if (taken.length > 0) throw clash(taken);
 
   const giveUpAt = engine.clock.now() + ROLE_WAIT_MS;
-  const align = async ({ workflow }: Change): Promise<void> => {
+  const align = async ({ workflow }: Pick<Change, "workflow">): Promise<void> => {
     for (let tries = 1; workflow; tries++) {
       try {
         return await alignSchedule(engine, workflow, workflow);
@@ -98,7 +99,9 @@ export async function syncWorkflows(
   };
   const syncUnlisted = async (known: WorkflowRecord): Promise<void> => {
     const { workflowName } = rulesOf(known);
-    if (names.has(workflowName) || !decideUnlisted(known)) return;
+    if (names.has(workflowName)) return;
+    // The schedules were written from another table, or went with an earlier stack: those of the API need a check too.
+    if (!decideUnlisted(known)) return isOtherTable ? align({ workflow: known }) : undefined;
     const change = await changeWorkflow(engine, workflowName, decideUnlisted);
     await align(change);
     if (change.changed && known.source === "file") counts.removed++;
