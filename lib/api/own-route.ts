@@ -30,7 +30,7 @@ function enqueueFor(request: Request, definition: FunctionDefinition, parsed: un
     const functionName = nameOf(fn) === definition.queue?.name ? definition.name : nameOf(fn);
     const idempotencyKey =
       options.idempotencyKey ?? (headerKey && (count++ === 0 ? headerKey : `${headerKey}#${count}`));
-    // The original Cog's callers may pass BullMQ's options.
+    // The original Cog's callers may pass BullMQ's options, whose `priority` has another range and runs the other way.
     if (!definition.queue) checkNames("enqueue", options, ENQUEUE_OPTIONS);
     checkRunnable(request, functionName);
     // The original Cog's workers take what they are given. Any other parses what is stored, so a route that passes
@@ -46,6 +46,7 @@ function enqueueFor(request: Request, definition: FunctionDefinition, parsed: un
       id: (
         await enqueue(request.engine, {
           ...options,
+          priority: definition.queue ? undefined : options.priority,
           id: undefined,
           depth: undefined,
           skipsSchema: !isChecked || undefined,

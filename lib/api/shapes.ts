@@ -4,6 +4,7 @@ import * as z from "zod";
 
 const instant = z.iso.datetime();
 const count = z.int().nonnegative();
+const duration = z.union([z.string(), z.number()]);
 const json = z.unknown().describe('Any JSON. A value too large for a reply comes as { "$url": ... }');
 
 export const statusShape = z.enum([
@@ -29,6 +30,9 @@ export const runShape = z.object({
   attempt: count,
   progress: z.unknown(),
   user: z.string(),
+  priority: z.int(),
+  tags: z.array(z.string()),
+  paused: z.boolean().describe("It starts no further step, attempt or child"),
   workflowName: z.string().nullable(),
   scheduledFor: instant.nullable(),
   parentId: z.string().nullable(),
@@ -75,7 +79,7 @@ export const workflowShape = z.object({
   reqBody: json,
   calls: json,
   cron: z.string().nullable(),
-  every: z.union([z.string(), z.number()]).nullable(),
+  every: duration.nullable(),
   at: instant.nullable(),
   timezone: z.string(),
   startDate: instant.nullable(),
@@ -87,6 +91,12 @@ export const workflowShape = z.object({
   user: z.string(),
   description: z.string().nullable(),
   paused: z.boolean(),
+  priority: z.int(),
+  retry: z
+    .object({ attempts: count, backoff: z.enum(["exponential", "fixed"]), delay: duration, maxDelay: duration })
+    .partial()
+    .nullable(),
+  tags: z.array(z.string()),
   pausedReason: z.string().nullable(),
   schedule: z.string().describe("The timetable in English"),
   next: instant.nullable(),
@@ -133,7 +143,7 @@ export const keyShape = z.object({
   name: z.string(),
   role: roleShape,
   user: z.string().nullable(),
-  rateLimit: z.object({ limit: count, per: z.union([z.string(), z.number()]) }).nullable(),
+  rateLimit: z.object({ limit: count, per: duration }).nullable(),
   createdAt: instant,
 });
 

@@ -1,6 +1,6 @@
 import * as z from "zod";
 import type { Engine } from "../engine/engine.ts";
-import { type RunRequest, startTime } from "../engine/runs/enqueue.ts";
+import { collectStartTerms, type RunRequest, startTime } from "../engine/runs/enqueue.ts";
 import { hasEnded, type RunRecord } from "../engine/runs/record.ts";
 import { getRun } from "../engine/runs/stored.ts";
 import { parse } from "../function/validate.ts";
@@ -10,6 +10,7 @@ import { attempt, type Issue, refuseAny } from "../rules/issues.ts";
 import { isRecord } from "../rules/json.ts";
 import { invalid, type Path, Refusal } from "../rules/refusal.ts";
 import { didYouMean, quote } from "../rules/suggest.ts";
+import { termsSchema } from "../rules/workflow-schema.ts";
 import { actingUser } from "./access.ts";
 import { parseWith } from "./faults.ts";
 import type { Request, Services } from "./route.ts";
@@ -25,6 +26,9 @@ export const runRequestShape = z.strictObject({
   timezone: z.string().nullish().describe("In which a runAt without an offset is read"),
   idempotencyKey: z.string().min(1).max(1024).nullish(),
   user: z.string().nullish(),
+  ...termsSchema.shape,
+  startWithin: textOrNumber.nullish().describe("Not started this long after it was due, the run ends skipped"),
+  finishWithin: textOrNumber.nullish().describe("Unfinished this long after its first start, the run ends failed"),
 });
 
 export const waitQuery = z.object({
@@ -77,7 +81,7 @@ export async function readRunRequest(request: Request, body: unknown, headerKey?
     given[field] !== null && shape.safeParse(given[field]).success ? [[field, given[field]]] : [],
   );
   const fields: Partial<RunRequest> = Object.fromEntries(sound);
-  const { functionName, runAt, delay, timezone, idempotencyKey = headerKey } = fields;
+  const { functionName, idempotencyKey = headerKey } = fields;
   const input = given.reqBody === undefined ? {} : given.reqBody;
   if (functionName !== undefined) {
     knownFunction(request, functionName);
@@ -86,9 +90,10 @@ export async function readRunRequest(request: Request, body: unknown, headerKey?
   }
   const calls = attempt(issues, [], () => readCalls(given.calls, request.functions));
   attempt(issues, [], () => startTime(fields, request.engine.clock.now()));
+  collectStartTerms(issues, fields);
   const user = attempt(issues, [], () => actingUser(request.caller, fields.user));
   refuseAny(issues);
-  return { functionName: String(functionName), input, calls, user, runAt, delay, timezone, idempotencyKey };
+  return { ...fields, functionName: String(functionName), input, calls, user, idempotencyKey };
 }
 
 /** The run when it has ended or the time is up. It looks often at first, and then twice a second. */

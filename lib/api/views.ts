@@ -31,6 +31,9 @@ export async function showRun(engine: Engine, run: RunRecord, room: Room = new R
     attempt: run.attempt,
     progress: JSON.parse(run.progress ?? "null"),
     user: run.user,
+    priority: run.priority ?? 0,
+    tags: run.tags ?? [],
+    paused: run.paused ?? false,
     workflowName: run.workflowName ?? null,
     scheduledFor: isoOrNull(run.scheduledFor),
     parentId: run.parentId ?? null,
@@ -83,17 +86,22 @@ export async function showWorkflow(
     startDate: isoOrNull(rules.startDate),
     endDate: isoOrNull(rules.endDate),
     paused: workflow.paused !== undefined,
+    priority: rules.priority ?? 0,
+    retry: rules.retry ?? null,
+    tags: rules.tags ?? [],
     pausedReason: workflow.paused?.reason ?? null,
     schedule: describeTiming(rules),
     next: isoOrNull(workflow.nextAt),
     count: workflow.count,
-    lastRun: last
-      ? {
-          id: last.id,
-          status: last.state.status,
-          scheduledFor: isoOrNull(last.scheduledFor),
-          finishedAt: isoOrNull(endOf(last)?.finishedAt),
-        }
-      : null,
+    // The line goes on through a change of user, whose runs are not this one's to see.
+    lastRun:
+      last?.user === workflow.user
+        ? {
+            id: last.id,
+            status: last.state.status,
+            scheduledFor: isoOrNull(last.scheduledFor),
+            finishedAt: isoOrNull(endOf(last)?.finishedAt),
+          }
+        : null,
   };
 }

@@ -85,6 +85,8 @@ export function createClient<Functions = FunctionReference>(options: ClientOptio
       download: (id, fileName) => download(options, runPath(id, `/files/${encodeURIComponent(fileName)}`)),
       cancel: (id) => request("POST", runPath(id, "/cancel")),
       retry: (id) => request("POST", runPath(id, "/retry")),
+      pause: (id) => request("POST", runPath(id, "/pause")),
+      resume: (id) => request("POST", runPath(id, "/resume")),
     },
     workflows: {
       list: (filter) => list("/v1/workflows", filter),

@@ -3,6 +3,7 @@ import type { EnqueueOptions, FileInfo, FunctionReference, InputOf, ResultOf } f
 import type { Calls } from "../rules/calls/calls.ts";
 import type { Duration } from "../rules/duration.ts";
 import type { Instant } from "../rules/instant.ts";
+import type { Terms } from "../rules/terms.ts";
 import type { Method, RequestOptions } from "./transport.ts";
 
 /** Checking `status` narrows `result`. */
@@ -34,7 +35,7 @@ export interface StartOptions extends EnqueueOptions {
   signal?: AbortSignal;
 }
 
-export interface WorkflowFields<Name = string, Input = unknown> {
+export interface WorkflowFields<Name = string, Input = unknown> extends Terms {
   functionName: Name;
   reqBody?: Input;
   calls?: Calls | null;
@@ -89,6 +90,9 @@ export interface Client<Functions = FunctionReference> {
     download(id: string, fileName: string): Promise<Response>;
     cancel(id: string): Promise<Run>;
     retry(id: string): Promise<Run>;
+    /** The run starts no further step, attempt or child until it is resumed. */
+    pause(id: string): Promise<Run>;
+    resume(id: string): Promise<Run>;
   };
   workflows: {
     list(filter?: { user?: string }): List<Workflow>;

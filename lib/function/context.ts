@@ -2,6 +2,7 @@ import type { Calls } from "../rules/calls/calls.ts";
 import type { Duration } from "../rules/duration.ts";
 import type { Instant } from "../rules/instant.ts";
 import type { Json } from "../rules/json.ts";
+import type { Terms } from "../rules/terms.ts";
 
 /** What a value of type `T` is after it was stored as JSON. */
 export type Stored<T> = unknown extends T
@@ -30,13 +31,17 @@ export type Callable = FunctionReference | string;
 export type InputOf<Fn> = Fn extends FunctionReference<infer Input, unknown> ? Input : unknown;
 export type ResultOf<Fn> = Fn extends FunctionReference<unknown, infer Result> ? Result : unknown;
 
-export interface EnqueueOptions {
+export interface EnqueueOptions extends Terms {
   runAt?: Instant;
   delay?: Duration;
   /** The zone in which a `runAt` without an offset is read. */
   timezone?: string;
   idempotencyKey?: string;
   calls?: Calls | null;
+  /** Not started this long after it was due, the run ends `skipped`. */
+  startWithin?: Duration;
+  /** Unfinished this long after its first start, the run ends `failed`. */
+  finishWithin?: Duration;
 }
 
 export type Enqueue = <Fn extends Callable>(
@@ -64,7 +69,7 @@ export interface Steps {
     id: string,
     fn: Fn,
     inputs: readonly InputOf<Fn>[],
-    options?: { concurrency?: number; continueOnFailure?: Continues },
+    options?: { concurrency?: number; continueOnFailure?: Continues; onFailure?: "fail" | "cancel" },
   ): Promise<(Continues extends false ? ResultOf<Fn> : ResultOf<Fn> | FailedSlot)[]>;
 }
 

@@ -62,6 +62,10 @@ export interface FunctionOptions<
   concurrency?: number | ({ limit: number } & Keyed<Parsed<InputSchema>>);
   rateLimit?: { limit: number; per: Duration } & Keyed<Parsed<InputSchema>>;
   debounce?: { period: Duration } & Keyed<Parsed<InputSchema>>;
+  /** Not started this long after it was due, a run ends `skipped`. */
+  startWithin?: Duration;
+  /** Unfinished this long after its first start, a run ends `failed`. */
+  finishWithin?: Duration;
   schedulable?: boolean;
   /** IAM statements for the role of its Lambda. */
   permissions?: readonly Permission[];

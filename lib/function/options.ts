@@ -118,6 +118,8 @@ const checkAll = fields(
     concurrency: (value) => (isRecord(value) ? fields({ limit: slots, key: callback }, ["limit"]) : slots)(value),
     rateLimit: fields({ limit: whole(1, 1e9), per: duration("1ms", "366d"), key: callback }, ["limit", "per"]),
     debounce: fields({ period: duration("1ms", "366d"), key: callback }, ["period"]),
+    startWithin: duration("1ms", "366d"),
+    finishWithin: duration("1ms", "366d"),
     schedulable: expect("true or false", (value) => typeof value === "boolean"),
     permissions: listOf(permission),
     secrets: listOf(matching('the name of a secret, of letters, digits, "_", ".", "-" and "/"', SECRET_NAME)),

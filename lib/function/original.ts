@@ -18,7 +18,11 @@ export interface IntegratedJob<Body = Json> {
 }
 
 export interface IntegratedQueue<Body = unknown> {
-  add(label: string, job: IntegratedJob<Body>, options?: Omit<EnqueueOptions, "calls">): Promise<{ id: string }>;
+  add(
+    label: string,
+    job: IntegratedJob<Body>,
+    options?: Omit<EnqueueOptions, "calls" | "priority">,
+  ): Promise<{ id: string }>;
 }
 
 export function createIntegratedFunction<Schema extends StandardSchemaV1>(

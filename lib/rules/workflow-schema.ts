@@ -2,6 +2,7 @@
 import * as z from "zod";
 import { ON_FAILURE } from "./calls/calls.ts";
 import { FUNCTION_NAME } from "./catalog.ts";
+import { TAG_LIMITS } from "./terms.ts";
 
 export const OVERLAPS = ["allow", "skip", "queue", "cancel"] as const;
 export const CATCH_UPS = ["none", "latest", "all"] as const;
@@ -34,6 +35,32 @@ const callSchema = z
       ),
   })
   .meta({ id: "Call" });
+
+const span = z.union([z.string(), z.number()]).nullish();
+
+/** A start takes them too. */
+export const termsSchema = z.object({
+  priority: z
+    .int()
+    .min(-100)
+    .max(100)
+    .nullish()
+    .describe("Of the runs that wait at a limit, the highest goes first; 0 by default"),
+  retry: z
+    .strictObject({
+      attempts: z.int().min(1).max(10_000).nullish(),
+      backoff: z.enum(["exponential", "fixed"]).nullish(),
+      delay: span,
+      maxDelay: span,
+    })
+    .nullish()
+    .describe("In place of the function's"),
+  tags: z
+    .array(z.string().min(1).max(TAG_LIMITS.length))
+    .max(TAG_LIMITS.count)
+    .nullish()
+    .describe("By which a run can be found"),
+});
 
 export const workflowSchema = z.strictObject({
   cron: z
@@ -72,6 +99,7 @@ export const workflowSchema = z.strictObject({
   user: z.string().min(1).max(LONGEST.user).nullish().describe("Whose runs these are; defaultUser by default"),
   description: z.string().max(LONGEST.description).nullish(),
   paused: z.boolean().nullish(),
+  ...termsSchema.shape,
 });
 
 const entrySchema = workflowSchema.extend({

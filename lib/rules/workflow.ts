@@ -3,6 +3,7 @@ import { DEFAULT_USER, type FunctionSummary } from "./catalog.ts";
 import { attempt, type Issue, oneOf, refuse, refuseAny, spelling, unknownFields, wholeFromOne } from "./issues.ts";
 import { isRecord, type Json, toJsonText } from "./json.ts";
 import { quote } from "./suggest.ts";
+import { collectTerms, type Terms } from "./terms.ts";
 import { collectTiming } from "./timetable/read.ts";
 import type { Timing } from "./timetable/timetable.ts";
 import { CATCH_UPS, LONGEST, OVERLAPS, workflowSchema } from "./workflow-schema.ts";
@@ -11,7 +12,7 @@ export type { Timing };
 export { workflowSchema };
 
 /** A workflow in its normal form, with its defaults filled in. */
-export interface WorkflowSpec extends Timing {
+export interface WorkflowSpec extends Timing, Terms {
   workflowName: string;
   functionName: string;
   reqBody: Json;
@@ -98,6 +99,7 @@ export function collectWorkflow(
     user: optional("user", (value) => readText(value, 1, LONGEST.user)) ?? DEFAULT_USER,
     description: optional("description", (value) => readText(value, 0, LONGEST.description)) ?? null,
     paused: optional("paused", readBoolean) ?? false,
+    ...collectTerms(issues, fields),
   };
 }
 

@@ -10,7 +10,7 @@ const LOWEST_ROLE = {
   anyone: /^(GET \/(v1\/health|ui\/assets\/:name|ui\/\*)?|ANY \/hooks\/:functionName|\w+ \/callbacks\/:token)$/,
   admin:
     /^(\w+ \/v1\/(keys|bulk)\b.*|(POST|DELETE) \/v1\/panic|POST \/v1\/functions\/:name\/(pause|resume)|\w+ \/v1\/functions\/:name\/store\/:key)$/,
-  run: /^(POST \/(api\/(scheduler|:functionName)|v1\/(events|runs(\/batch|\/:id\/(cancel|retry))?))|\w+ \/api\/remove-workflow\/:name|(PUT|DELETE|POST) \/v1\/workflows\/:name(\/(pause|resume|run|backfill))?)$/,
+  run: /^(POST \/(api\/(scheduler|:functionName)|v1\/(events|runs(\/batch|\/:id\/(cancel|retry|pause|resume))?))|\w+ \/api\/remove-workflow\/:name|(PUT|DELETE|POST) \/v1\/workflows\/:name(\/(pause|resume|run|backfill))?)$/,
   read: /^(POST \/v1\/(validate|runs\/:id\/token)|GET \/(api\/scheduled-workflows|ui\/api\/.+|v1\/(runs|workflows|upcoming|functions|panic|usage|openapi\.json)\b.*))$/,
 };
 

@@ -82,7 +82,7 @@ test("a real reply of every JSON route fits it", async () => {
     ),
   );
   for (const line of jsonRoutes) if (line.startsWith("GET") && !line.includes("remove")) await check(line);
-  for (const action of ["cancel", "retry"]) await check(`POST /v1/runs/{id}/${action}`);
+  for (const action of ["pause", "resume", "cancel", "retry"]) await check(`POST /v1/runs/{id}/${action}`);
   for (const action of ["cancel", "retry", "delete"]) await check(`POST /v1/bulk/${action}`, { dryRun: true });
   for (const action of ["pause", "resume"])
     await check(`POST /v1/functions/{name}/${action}`, undefined, { name: "echo" });

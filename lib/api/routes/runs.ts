@@ -1,6 +1,7 @@
 import pMap from "p-map";
 import * as z from "zod";
 import { follow } from "../../engine/dispatch/follow.ts";
+import { pauseRun, resumeRun } from "../../engine/lifecycle/pause-run.ts";
 import { retryRun } from "../../engine/lifecycle/retry.ts";
 import { cancelRun } from "../../engine/runs/change.ts";
 import { acceptRun, enqueue } from "../../engine/runs/enqueue.ts";
@@ -154,6 +155,24 @@ export const runRoutes: Route[] = [
         );
       return showRun(request.engine, run);
     },
+  }),
+  route({
+    method: "POST",
+    path: "/v1/runs/:id/pause",
+    summary: "Pause a run: it starts no further step, attempt or child",
+    role: "run",
+    data: runShape,
+    handle: async (request) =>
+      showRun(request.engine, await pauseRun(request.engine, await changeableRun(request, request.params.id))),
+  }),
+  route({
+    method: "POST",
+    path: "/v1/runs/:id/resume",
+    summary: "Let a paused run go on",
+    role: "run",
+    data: runShape,
+    handle: async (request) =>
+      showRun(request.engine, await resumeRun(request.engine, await changeableRun(request, request.params.id))),
   }),
   route({
     method: "POST",

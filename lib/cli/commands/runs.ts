@@ -37,7 +37,7 @@ const FILE_COLUMNS: Column<FileInfo>[] = [
 export function addRuns(program: Command): void {
   const runs = program
     .command("runs")
-    .description("list, inspect, cancel and retry runs")
+    .description("list, inspect, pause, cancel and retry runs")
     .addHelpText(
       "after",
       examples(
@@ -77,6 +77,17 @@ export function addRuns(program: Command): void {
   about("cancel", "cancel a run and all its descendants").action((id: string, _options, command) =>
     ask<Run>(command, ["POST", `/v1/runs/${id}/cancel`], (run) => print(`${run.id} is ${run.status}`)),
   );
+
+  for (const [name, description] of [
+    ["pause", "let it start no further step, attempt or child"],
+    ["resume", "let a paused run go on"],
+  ] as const) {
+    about(name, description).action((id: string, _options, command) =>
+      ask<Run>(command, ["POST", `/v1/runs/${id}/${name}`], (run) =>
+        print(`${run.id} is ${run.paused ? "paused" : run.status}`),
+      ),
+    );
+  }
 
   about("result", "its result as JSON, however large").action(async (id: string, _options, command) => {
     printJson(await (await (await connect(command)).download(`/v1/runs/${id}/result`)).json());

@@ -42,6 +42,15 @@ function Actions({ run }: { run: Run }): VNode {
         </ActionButton>
       )}
       {isOpen(run) && (
+        <ActionButton
+          icon={run.paused ? "play" : "pause"}
+          needs="run"
+          work={() => post(route`/v1/runs/${run.id}/${run.paused ? "resume" : "pause"}`)}
+        >
+          {run.paused ? "Resume" : "Pause"}
+        </ActionButton>
+      )}
+      {isOpen(run) && (
         <Button icon="cancelled" needs="run" onClick={() => setAsking(true)}>
           Cancel
         </Button>
@@ -92,12 +101,14 @@ function Details({ run }: { run: Run }): VNode {
     [isOpen(run) ? "So far" : "Took"]: run.startedAt && <Elapsed from={run.startedAt} to={run.finishedAt} />,
     Attempts: run.attempt > 0 && formatCount(run.attempt),
     Children: run.children.total > 1 && <ChildTally run={run} />,
+    Priority: run.priority !== 0 && String(run.priority),
     User: run.user !== DEFAULT_USER && run.user,
     Progress: run.progress !== null && run.progress !== undefined && <Progress run={run} />,
   };
   return (
     <>
       <Facts facts={facts} />
+      {run.paused && <Notice tone="waiting">This run is paused: it starts no further step, attempt or child.</Notice>}
       {error && (
         <Notice tone={status === "failed" ? "failed" : isOpen(run) ? "waiting" : undefined}>
           {isOpen(run) && <p>An earlier attempt failed:</p>}

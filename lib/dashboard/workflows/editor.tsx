@@ -56,7 +56,9 @@ async function save(values: FormValues, input: Input, saved: Workflow | undefine
   const ofInput: Fault[] = [];
   const reqBody = readInput(input, ofInput);
   const faults = underReqBody(ofInput);
-  const calls = parseJson(values.calls.trim() || "null", "calls", faults);
+  const [calls, retry, tags] = (["calls", "retry", "tags"] as const).map((field) =>
+    parseJson(values[field].trim() || "null", field, faults),
+  );
   // These names would never reach the API as names.
   if (/^\.{0,2}$|[/\\%?#]/.test(name))
     faults.push({ path: "workflowName", message: "Give it a name, without / \\ % ? or #" });
@@ -70,6 +72,9 @@ async function save(values: FormValues, input: Input, saved: Workflow | undefine
     functionName: values.functionName,
     reqBody,
     calls,
+    retry,
+    tags,
+    priority: numberOrText(values.priority),
     limit: numberOrText(values.limit),
     overlap: values.overlap,
     catchUp: values.catchUp,
@@ -165,6 +170,9 @@ export function Editor({ functions, functionName, saved }: EditorProps): VNode {
           <Field label="Most runs" note="optional" placeholder="No limit" {...bind("limit")} />
           <Field label="Not before" note="optional" type="datetime-local" {...bind("startDate")} />
           <Field label="Not after" note="optional" type="datetime-local" {...bind("endDate")} />
+          <Field label="Priority" note="optional" placeholder="0, from -100 to 100" {...bind("priority")} />
+          <Field label="Tags" note="optional" mono placeholder='["team:billing"]' {...bind("tags")} />
+          <Field label="Retry" note="optional" mono placeholder='{ "attempts": 5 }' {...bind("retry")} />
         </div>
       </Card>
       {error && <Notice tone="failed">Not saved. {error.message}</Notice>}

@@ -15,6 +15,9 @@ export type FormValues = Record<
   | "overlap"
   | "catchUp"
   | "continueOnError"
+  | "priority"
+  | "retry"
+  | "tags"
   | "calls",
   string
 > & { kind: "cron" | "every" | "at" };
@@ -55,13 +58,16 @@ export function valuesOf(workflow: Partial<Workflow>): FormValues {
     overlap: workflow.overlap ?? "allow",
     catchUp: workflow.catchUp ?? "latest",
     continueOnError: String(workflow.continueOnError ?? true),
+    priority: String(workflow.priority || ""),
+    retry: workflow.retry ? JSON.stringify(workflow.retry) : "",
+    tags: workflow.tags?.length ? JSON.stringify(workflow.tags) : "",
     calls: workflow.calls ? JSON.stringify(workflow.calls, null, 2) : "",
   };
 }
 
 /** Digits are sent as a number, and other text as it is, for the API to read or to refuse with the cause. */
 export function numberOrText(text: string): number | string | undefined {
-  return /^\s*\d+\s*$/.test(text) ? Number(text) : text.trim() || undefined;
+  return /^\s*-?\d+\s*$/.test(text) ? Number(text) : text.trim() || undefined;
 }
 
 export function timingOf(values: FormValues, saved: Workflow | undefined): Record<string, unknown> {

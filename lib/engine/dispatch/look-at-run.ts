@@ -5,10 +5,13 @@ import type { Engine } from "../engine.ts";
 import { releaseSlot } from "../gates/slots.ts";
 import { expire, purge } from "../lifecycle/retention.ts";
 import { endRun } from "../runs/change.ts";
+import { endOverdue, hasDeadlines, isOverdue, withDeadlines } from "../runs/deadlines.ts";
+import { toItem } from "../runs/item.ts";
 import { awaitsCalls, dueAtOf, type Ended, hasEnded, isDeleting, isRunning, type RunRecord } from "../runs/record.ts";
-import { readRun } from "../runs/stored.ts";
+import { readRun, saveRun } from "../runs/stored.ts";
+import { queued } from "../runs/transitions.ts";
 import { readFlags } from "../storage/flags.ts";
-import { encodeHint, type Hint, isDue, type Look, queueName } from "../storage/hints.ts";
+import { arm, encodeHint, type Hint, isDue, type Look, queueName } from "../storage/hints.ts";
 import { claimUnseen, newClaim, startRun } from "../work/claim.ts";
 import { execute, recordCrash } from "../work/execute.ts";
 import { proceed } from "./follow.ts";
@@ -37,18 +40,26 @@ async function lookAtEnded(engine: Engine, { definition }: Invocation, run: RunR
 /** Does what a run's state calls for, if anything. */
 export async function lookAtRun(engine: Engine, hint: Hint, invocation: Invocation): Promise<Look[]> {
   if (hint.recheck) await readFlags(engine, { fresh: true });
+  const { options } = invocation.definition;
   let claim = newClaim(engine, invocation);
-  const claimed = hint.start && (await claimUnseen(engine, invocation, hint, claim));
+  const claimed = hint.start && !hasDeadlines(options) && (await claimUnseen(engine, invocation, hint, claim));
   for (let run = claimed || (await readRun(engine, hint)); run; run = await readRun(engine, hint)) {
     if (hasEnded(run)) return lookAtEnded(engine, invocation, run);
     // Also where the claim's reply was lost, and the SDK's repeat of it refused.
     if (isRunning(run) && run.state.lease === claim.lease) return execute(engine, invocation, run);
+    if (isOverdue(engine, run)) return (await endOverdue(engine, run)).looks;
     if (awaitsCalls(run)) return proceed(engine, run);
     if (!needsWorker(engine, run)) break;
     if (run.functionName !== invocation.definition.name) return passOn(engine, run);
     if (isRunning(run)) {
       if (run.state.slot) await releaseSlot(engine, run.state.slot);
       return recordCrash(engine, invocation, run);
+    }
+    const readied = run.paused ? queued(engine, run) : withDeadlines(run, options);
+    if (readied) {
+      const saved = await saveRun(engine, readied, run);
+      if (saved) await arm(engine, toItem(saved));
+      continue;
     }
     const looks = await startRun(engine, invocation, run, claim);
     if (looks) return looks;

@@ -65,8 +65,8 @@ export async function placeChildren(engine: Engine, group: Group, from: number, 
   if (from >= to) return [];
   const plan = await readPlan(engine, group);
   const calls = group.calls && (await payloadText(engine, group.calls));
-  const { functionName, user, workflowName, scheduledFor, depth, parentId, name: callName } = group;
-  const inherited = { functionName, user, workflowName, scheduledFor, depth, parentId, callName, calls };
+  const { functionName, user, workflowName, scheduledFor, priority, depth, parentId, name: callName } = group;
+  const inherited = { functionName, user, workflowName, scheduledFor, priority, depth, parentId, callName, calls };
 
   const hints: Hint[] = [];
   const place = async (index: number): Promise<Look[]> => {

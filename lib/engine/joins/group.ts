@@ -1,10 +1,11 @@
 import pMap from "p-map";
+import { FORMAT_VERSION } from "../../aws/table.ts";
 import type { Calls } from "../../rules/calls/calls.ts";
 import type { Plan } from "../../rules/calls/template.ts";
 import type { Engine } from "../engine.ts";
 import { hasEnded, type RunRecord, runFolder } from "../runs/record.ts";
 import { getRun } from "../runs/stored.ts";
-import { isDue, type Look, lookAgain, soon } from "../storage/hints.ts";
+import { bySweeper, isDue, type Look, lookAgain, soon } from "../storage/hints.ts";
 import { revise, save } from "../storage/items.ts";
 import { storePayload } from "../storage/payloads.ts";
 import { placeChildren } from "./children.ts";
@@ -58,6 +59,7 @@ export async function openGroup(
     user: parent.user,
     workflowName: parent.workflowName,
     scheduledFor: parent.scheduledFor,
+    priority: parent.priority,
     depth: (parent.depth ?? 0) + 1,
     plan: await storePayload(engine, folder, JSON.stringify(plan)),
     calls: calls ? await storePayload(engine, folder, JSON.stringify(calls)) : undefined,
@@ -162,13 +164,17 @@ async function startPiece(engine: Engine, known: Group, allowed: number): Promis
 /** Starts or cancels the next children of a group that has not finished. */
 export async function advanceGroup(engine: Engine, group: Group): Promise<Look[]> {
   if (group.cancelledUpTo !== undefined) return cancelPiece(engine, group, group.cancelledUpTo);
-  if (group.started === 0) {
-    // A parent that ended just before this group was stored could not cancel it.
-    const parent = await getRun(engine, group.parentId);
-    if (!parent || hasEnded(parent)) return cancelGroup(engine, group);
-  }
+  // A parent that ended or was paused just before this group was stored could not tell it.
+  const asksParent = group.started === 0 || group.heedsPause;
+  const parent = asksParent ? await getRun(engine, group.parentId) : undefined;
+  if (asksParent && (!parent || hasEnded(parent))) return cancelGroup(engine, group);
   const watchesChildren = group.concurrency !== undefined || group.onFailure === "cancel";
   const tally = watchesChildren ? await liveTally(engine, group) : group.tally;
   if (group.onFailure === "cancel" && hasFailures(tally)) return cancelGroup(engine, group);
-  return startPiece(engine, group, allowedBy(group, tally));
+  if (!parent?.paused) return startPiece(engine, group, allowedBy(group, tally));
+  const dueAt = bySweeper(engine);
+  await reviseGroup(engine, group, (now) =>
+    now.cancelledUpTo === undefined ? { ...now, heedsPause: true, v: FORMAT_VERSION, dueAt } : undefined,
+  );
+  return [];
 }

@@ -27,7 +27,7 @@ export interface Piece {
 }
 
 /** The children of one call, `step.invoke` or `step.map`, and their join. */
-export interface Group extends Item, Pick<RunRecord, "user" | "workflowName" | "scheduledFor"> {
+export interface Group extends Item, Pick<RunRecord, "user" | "workflowName" | "scheduledFor" | "priority"> {
   kind: "group";
   parentId: string;
   /** Tells the parent from a deleted run that had its id, whose children may live on. */
@@ -53,6 +53,8 @@ export interface Group extends Item, Pick<RunRecord, "user" | "workflowName" | "
   placing: Piece[];
   /** Set when the group is cancelled: children below this index have been. */
   cancelledUpTo?: number;
+  /** Its parent has been paused at some time, so it asks before each piece. */
+  heedsPause?: true;
   fullLeaves: number[];
   /** Of the full leaves. */
   tally: Tally;

@@ -2,7 +2,7 @@ import type { Key } from "../../aws/table.ts";
 import { HOUR } from "../../rules/duration.ts";
 import type { Engine } from "../engine.ts";
 import { leafKeysOfAllRounds, readGroups } from "../joins/record.ts";
-import { dueAtOf, type Ended, hasEnded, isDeleting, type RunRecord, runFolder } from "../runs/record.ts";
+import { type Ended, endOf, hasEnded, hasObjects, isDeleting, type RunRecord, runFolder } from "../runs/record.ts";
 import { getRun, reviseRun, saveRun } from "../runs/stored.ts";
 import { atStage, expiryOf } from "../runs/transitions.ts";
 import { bySweeper, soon } from "../storage/hints.ts";
@@ -23,9 +23,7 @@ export async function purge(engine: Engine, run: RunRecord<Ended>): Promise<void
       await engine.table.deleteMany(parts.filter(({ sk }) => sk !== run.sk));
     }
   }
-  if (run.hasParts || [run.input, run.result, run.calls].some((payload) => typeof payload === "object")) {
-    await engine.blobs.deleteUnder(runFolder(run.id));
-  }
+  if (hasObjects(run)) await engine.blobs.deleteUnder(runFolder(run.id));
   await deleteUnchanged(engine, run);
 }
 
@@ -53,12 +51,7 @@ export async function expire(engine: Engine, run: RunRecord<Ended>): Promise<voi
     await deleteRun(engine, run);
     return;
   }
-  await saveRun(
-    engine,
-    atStage(run, {
-      stage: "settled",
-      dueAt: Math.max(expiryOf(engine, parent), dueAtOf(parent) ?? 0, engine.clock.now() + HOUR) + 1000,
-    }),
-    run,
-  );
+  // An unfinished parent may end at any moment, long before its own next look.
+  const keptUntil = Math.max(expiryOf(engine, parent), endOf(parent)?.dueAt ?? 0, engine.clock.now() + HOUR);
+  await saveRun(engine, atStage(run, { stage: "settled", dueAt: keptUntil + 1000 }), run);
 }

@@ -3,17 +3,20 @@ import { DEFAULT_USER } from "../../rules/catalog.ts";
 import { DAY, parseDuration } from "../../rules/duration.ts";
 import { derivedId } from "../../rules/ids.ts";
 import { parseInstant, toIso } from "../../rules/instant.ts";
+import { attempt, type Issue, refuseAny } from "../../rules/issues.ts";
 import { canonicalJson, toJsonText } from "../../rules/json.ts";
 import { checkBytes, LIMITS } from "../../rules/limits.ts";
 import { invalid, Refusal } from "../../rules/refusal.ts";
+import { collectTerms, readSpan, TERMS, type Terms } from "../../rules/terms.ts";
 import { checkText } from "../../rules/text.ts";
 import { readZone } from "../../rules/timetable/zone.ts";
 import type { Engine } from "../engine.ts";
 import { pauseOn, readFlags } from "../storage/flags.ts";
 import { type Hint, offerHints } from "../storage/hints.ts";
+import { isLarge } from "../storage/payloads.ts";
 import type { RunRecord } from "./record.ts";
-import { createRun, draftRun, type NewRun } from "./start.ts";
-import { hintsFor } from "./stored.ts";
+import { checkSame, createRun, draftRun, type NewRun } from "./start.ts";
+import { getRun, hintsFor } from "./stored.ts";
 
 export interface RunRequest
   extends EnqueueOptions,
@@ -27,6 +30,9 @@ export const ENQUEUE_OPTIONS = [
   "timezone",
   "idempotencyKey",
   "calls",
+  "startWithin",
+  "finishWithin",
+  ...TERMS,
 ] satisfies (keyof EnqueueOptions)[];
 
 function atField<Value>(path: string, read: () => Value): Value {
@@ -54,6 +60,17 @@ export function startTime({ runAt, delay, timezone }: EnqueueOptions, now: numbe
   return delay === undefined ? undefined : atField("delay", () => checkWait(now + parseDuration(delay), now));
 }
 
+/** Sound only if no issue was added. */
+export function collectStartTerms(
+  issues: Issue[],
+  options: EnqueueOptions,
+): Terms & Pick<NewRun, "startWithinMs" | "finishWithinMs"> {
+  const [startWithinMs, finishWithinMs] = (["startWithin", "finishWithin"] as const).map((field) =>
+    options[field] == null ? undefined : attempt(issues, [field], () => readSpan(options[field], 1)),
+  );
+  return { ...collectTerms(issues, options), startWithinMs, finishWithinMs };
+}
+
 /** Stores a run that a user asked for, and gives the hints to send for it. */
 export async function acceptRun(engine: Engine, request: RunRequest): Promise<{ run: RunRecord; hints: Hint[] }> {
   const { functionName, user = DEFAULT_USER, idempotencyKey, depth, skipsSchema } = request;
@@ -68,7 +85,24 @@ export async function acceptRun(engine: Engine, request: RunRequest): Promise<{ 
           fingerprint: derivedId(canonicalJson([JSON.parse(input), request.calls ?? null])),
         };
   const runAt = startTime(request, engine.clock.now());
-  const draft = await draftRun(engine, { ...identity, functionName, user, depth, skipsSchema, input, calls, runAt });
+  const issues: Issue[] = [];
+  const terms = collectStartTerms(issues, request);
+  refuseAny(issues);
+  // So that a request which is refused puts nothing in S3.
+  const holder =
+    idempotencyKey !== undefined && [input, calls].some(isLarge) && (await getRun(engine, String(identity.id)));
+  if (holder) checkSame(holder, identity);
+  const draft = await draftRun(engine, {
+    ...identity,
+    ...terms,
+    functionName,
+    user,
+    depth,
+    skipsSchema,
+    input,
+    calls,
+    runAt,
+  });
   const recheck = pauseOn(await readFlags(engine), functionName) ? true : undefined;
   const { run, created } = await createRun(engine, draft);
   // A caller that repeats itself may have died before its first hint.

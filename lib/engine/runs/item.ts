@@ -1,15 +1,16 @@
-import { FIRST_FORMAT } from "../../aws/table.ts";
+import { FIRST_FORMAT, FORMAT_VERSION } from "../../aws/table.ts";
 import { DEFAULT_USER } from "../../rules/catalog.ts";
 import { orderAt } from "../../rules/ids.ts";
 import { type Item, sharded } from "../storage/items.ts";
 import { LISTS, type StatusList } from "./lists.ts";
-import { dueAtOf, hasEnded, type Running, type RunRecord, type State, type Status } from "./record.ts";
+import { deadlineOf, dueAtOf, hasEnded, type Running, type RunRecord, type State, type Status } from "./record.ts";
 
 // The one place that knows how a run is laid out in the table.
 
 /** A state as it is stored: flat, so that one UpdateItem can claim a run without reading it. */
 interface StateFields extends Pick<Item, "dueAt" | "expiresAt"> {
   status: Status;
+  statusKey?: string;
   queuedAt?: number;
   parkedAt?: string;
   offeredBy?: string;
@@ -28,8 +29,9 @@ interface StateFields extends Pick<Item, "dueAt" | "expiresAt"> {
 export interface RunItem extends Omit<RunRecord, "state" | "busyUntil">, StateFields, Item {}
 
 /** The oldest format whose code does right by this run. Older code refuses the item, and the run waits. */
-function formatOf(_run: RunRecord): number {
-  return FIRST_FORMAT;
+function formatOf(run: RunRecord): number {
+  const duties = [run.retry, run.startBy, run.finishWithinMs, run.allowanceMs, run.paused];
+  return duties.some((duty) => duty !== undefined) ? FORMAT_VERSION : FIRST_FORMAT;
 }
 
 function fieldsOf(state: State): StateFields {
@@ -65,7 +67,10 @@ function statusListOf({ state }: RunRecord): StatusList {
 function indexKeysOf(run: RunRecord): object {
   const { state } = run;
   const keyIn = ({ name, shards }: { name: string; shards: number }): string => sharded(name, run.id, shards);
-  const dueAt = dueAtOf(run);
+  const [ownDueAt, deadline] = [dueAtOf(run), deadlineOf(run)];
+  // The clock keeps a deadline, since the function's queue may be what holds the run up.
+  const isDeadlineNext = deadline !== undefined && deadline <= (ownDueAt ?? deadline);
+  const dueAt = isDeadlineNext ? deadline : ownDueAt;
   const needsWorker = !hasEnded(run) && run.result === undefined;
   return {
     allKey: keyIn(LISTS.all()),
@@ -77,7 +82,7 @@ function indexKeysOf(run: RunRecord): object {
     upcomingKey: state.status === "delayed" ? keyIn(LISTS.upcoming()) : undefined,
     upcomingOrder: state.status === "delayed" ? orderAt(state.until) + run.id : undefined,
     dueAt,
-    dueQueue: needsWorker && dueAt !== undefined ? run.functionName : undefined,
+    dueQueue: needsWorker && dueAt !== undefined && !isDeadlineNext ? run.functionName : undefined,
   };
 }
 
@@ -95,11 +100,11 @@ export function fromItem(item: RunItem): RunRecord {
       case "delayed":
         return { status, until: dueAt ?? 0 };
       case "waiting":
-        return { status, until: dueAt };
+        return { status, until: dueAt === (item.startBy ?? item.finishBy) ? undefined : dueAt };
       case "queued":
         return { status, since: queuedAt, parkedAt, offeredBy };
       case "running": {
-        const isLong = dueAt !== undefined || undefined;
+        const isLong = item.statusKey?.startsWith("running#") || undefined;
         return { status, lease, leasedAt, leaseUntil: leaseUntil ?? 0, slot, isLong, woken, crash };
       }
       default:

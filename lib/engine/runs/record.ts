@@ -1,6 +1,8 @@
 import type { Key } from "../../aws/table.ts";
 import type { Failure } from "../../rules/failure.ts";
+import type { Terms } from "../../rules/terms.ts";
 import type { Payload } from "../storage/payloads.ts";
+import { isInS3 } from "../storage/payloads.ts";
 
 export const OPEN = ["delayed", "queued", "running", "waiting"] as const;
 export const ENDED = ["succeeded", "failed", "cancelled", "skipped"] as const;
@@ -68,7 +70,7 @@ export interface Membership {
 }
 
 /** What a run is asked to do, and by whom. */
-export interface RunOrigin {
+export interface RunOrigin extends Terms {
   functionName: string;
   user: string;
   input: Payload;
@@ -77,6 +79,8 @@ export interface RunOrigin {
   calls?: Payload;
   /** Of the input of a run with an idempotency key. */
   fingerprint?: string;
+  /** The start's own, which comes before its function's. */
+  finishWithinMs?: number;
   /** How many runs in a line started this one. */
   depth?: number;
   workflowName?: string;
@@ -106,6 +110,12 @@ export interface Attempts {
   spentAttempts?: number;
   /** A worker that has lost its lease to a cancel may be at work until then. */
   busyUntil?: number;
+  /** Deadlines: until its first start, and from then on. That start sets the second, `allowanceMs` ahead. */
+  startBy?: number;
+  finishBy?: number;
+  allowanceMs?: number;
+  /** It starts no further step, attempt or child. Where it would be queued, it waits. */
+  paused?: true;
 }
 
 /** What a run has made so far. */
@@ -172,6 +182,15 @@ export function dueAtOf({ state }: RunRecord): number | undefined {
   if (state.status === "queued") return undefined;
   if (state.status === "running") return state.isLong && state.leaseUntil;
   return state.status === "delayed" || state.status === "waiting" ? state.until : state.dueAt;
+}
+
+/** Whether its folder in S3 may hold something. */
+export function hasObjects(run: RunRecord): boolean {
+  return run.hasParts || [run.input, run.result, run.calls].some(isInS3);
+}
+
+export function deadlineOf(run: RunRecord): number | undefined {
+  return hasEnded(run) ? undefined : (run.startBy ?? run.finishBy);
 }
 
 export function errorOf(run: Pick<RunRecord, "error">): Failure | null {

@@ -2,10 +2,11 @@ import { DEFAULT_USER } from "../../rules/catalog.ts";
 import { checkCount, LIMITS } from "../../rules/limits.ts";
 import { Refusal } from "../../rules/refusal.ts";
 import type { Engine } from "../engine.ts";
-import { storePayload } from "../storage/payloads.ts";
-import { isDeleting, type RunOrigin, type RunRecord, runFolder, runKey } from "./record.ts";
-import { getRun, saveRun } from "./stored.ts";
-import { delayed } from "./transitions.ts";
+import { isInS3, storePayload } from "../storage/payloads.ts";
+import { startByOf } from "./deadlines.ts";
+import { hasEnded, hasObjects, isDeleting, type RunOrigin, type RunRecord, runFolder, runKey } from "./record.ts";
+import { getRun, reviseRun, saveRun } from "./stored.ts";
+import { delayed, settled } from "./transitions.ts";
 
 export interface NewRun extends Omit<RunOrigin, "user" | "input" | "calls"> {
   /** Given where the run could be asked for twice. */
@@ -15,6 +16,7 @@ export interface NewRun extends Omit<RunOrigin, "user" | "input" | "calls"> {
   input: string;
   calls?: string;
   runAt?: number;
+  startWithinMs?: number;
 }
 
 export function checkDepth(depth: number): void {
@@ -23,7 +25,7 @@ export function checkDepth(depth: number): void {
 
 /** A run's first state, with its large values in S3 already. */
 export async function draftRun(engine: Engine, request: NewRun): Promise<RunRecord> {
-  const { input, calls, runAt, user = DEFAULT_USER, ...origin } = request;
+  const { input, calls, runAt, startWithinMs, user = DEFAULT_USER, ...origin } = request;
   const createdAt = engine.clock.now();
   const order = engine.newOrder(createdAt);
   const id = request.id ?? order;
@@ -42,7 +44,25 @@ export async function draftRun(engine: Engine, request: NewRun): Promise<RunReco
     attempt: 0,
     nextAttempt: 1,
   };
+  if (startWithinMs !== undefined) run.startBy = startByOf(run, startWithinMs);
   return runAt !== undefined && runAt > createdAt ? delayed(run, runAt) : run;
+}
+
+/** What a draft has put in the folder of the run that holds its id must be deleted with that run. */
+async function ownObjects(engine: Engine, known: RunRecord, draft: RunRecord): Promise<void> {
+  if (!isInS3(draft.input) && !isInS3(draft.calls)) return;
+  await reviseRun(engine, known, (run) => {
+    if (hasObjects(run) || isDeleting(run)) return undefined;
+    const owner: RunRecord = { ...run, hasParts: true };
+    return hasEnded(owner) && owner.state.expiresAt ? settled(engine, owner) : owner;
+  });
+}
+
+/** Refuses a request whose id is taken by another. */
+export function checkSame(run: RunRecord, { fingerprint }: Pick<RunRecord, "fingerprint">): void {
+  if (isDeleting(run)) throw new Refusal(409, "The run with this id is being deleted. Try again in a moment");
+  if (run.fingerprint !== fingerprint)
+    throw new Refusal(409, `This idempotency key already started run ${run.id}, with another input`);
 }
 
 /** Stores the run, or finds the one that has its id. The caller sends `hintsFor` a run that it created. */
@@ -52,10 +72,8 @@ export async function createRun(engine: Engine, draft: RunRecord): Promise<{ run
     if (saved) return { run: saved, created: true };
     const run = await getRun(engine, draft.id);
     if (!run) continue;
-    if (isDeleting(run)) throw new Refusal(409, "The run with this id is being deleted. Try again in a moment");
-    if (run.fingerprint !== draft.fingerprint) {
-      throw new Refusal(409, `This idempotency key already started run ${run.id}, with another input`);
-    }
+    await ownObjects(engine, run, draft);
+    checkSame(run, draft);
     return { run, created: false };
   }
 }

@@ -3,7 +3,7 @@ import type { Engine } from "../engine.ts";
 import { armingHints, type Hint } from "../storage/hints.ts";
 import { type Revision, revise, save } from "../storage/items.ts";
 import { fromItem, type RunItem, toItem } from "./item.ts";
-import { type Running, type RunRecord, runKey } from "./record.ts";
+import { deadlineOf, type Running, type RunRecord, runKey } from "./record.ts";
 
 // Reading and writing runs. What must follow from a write is in change.ts.
 
@@ -42,7 +42,9 @@ export async function claimQueued(
   claim: Pick<Running, "lease" | "leaseUntil">,
 ): Promise<RunRecord | undefined> {
   const now = engine.clock.now();
-  const isFree = ["parkedAt", "behind", "offeredBy"].map((name) => `attribute_not_exists(#${name})`).join(" AND ");
+  const isFree = ["parkedAt", "behind", "offeredBy", "dueAt", "finishWithinMs", "allowanceMs"]
+    .map((name) => `attribute_not_exists(#${name})`)
+    .join(" AND ");
   const item = await engine.table.update<RunItem>(key, {
     set: { ...claim, status: "running", leasedAt: now, rev: engine.newToken() },
     compute: ["#attempt = #nextAttempt", "#startedAt = if_not_exists(#startedAt, :now)"],
@@ -55,6 +57,7 @@ export async function claimQueued(
 /** What the writer of a run's new state should send. */
 export function hintsFor(engine: Engine, run: RunRecord): Hint[] {
   const { pk, sk, state, functionName } = run;
-  if (state.status !== "queued") return armingHints(engine, toItem(run));
-  return state.parkedAt ? [] : [{ pk, sk, queue: functionName, start: true }];
+  const start: Hint[] =
+    state.status === "queued" && !state.parkedAt ? [{ pk, sk, queue: functionName, start: true }] : [];
+  return state.status === "queued" && !deadlineOf(run) ? start : [...start, ...armingHints(engine, toItem(run))];
 }

@@ -2,11 +2,11 @@ import { cut, type Failure } from "../../rules/failure.ts";
 import type { Engine } from "../engine.ts";
 import { soon } from "../storage/hints.ts";
 import { toTtl } from "../storage/items.ts";
-import { isInS3 } from "../storage/payloads.ts";
 import {
   type Ended,
   type EndStatus,
   endOf,
+  hasObjects,
   isRunning,
   type Running,
   type RunOrigin,
@@ -25,6 +25,7 @@ export interface FailedAttempt {
 const FAILURES_KEPT = 10;
 
 export function queued(engine: Engine, run: RunRecord, offeredBy?: string): RunRecord {
+  if (run.paused) return waiting(run, undefined);
   return { ...run, state: { status: "queued", since: engine.clock.now(), offeredBy } };
 }
 
@@ -42,7 +43,8 @@ export function waiting(run: RunRecord, until: number | undefined): RunRecord {
 
 export function running(run: RunRecord, claim: Pick<Running, "lease" | "leaseUntil" | "slot">, now: number): RunRecord {
   const start = { startedAt: run.startedAt ?? now, attempt: run.nextAttempt, behind: undefined, busyUntil: undefined };
-  return { ...run, ...start, state: { ...claim, status: "running", leasedAt: now } };
+  const deadlines = { startBy: undefined, finishBy: run.finishBy ?? (run.allowanceMs && now + run.allowanceMs) };
+  return { ...run, ...start, ...deadlines, state: { ...claim, status: "running", leasedAt: now } };
 }
 
 export function longRunning(run: RunRecord<Running>): RunRecord {
@@ -67,7 +69,7 @@ export function atStage(run: RunRecord<Ended>, stage: Omit<Ended, "status" | "fi
 
 /** TTL deletes for free, but only the one item, and without asking whether a parent still needs it. */
 export function settled(engine: Engine, run: RunRecord<Ended>): RunRecord<Ended> {
-  const standsAlone = !run.hasParts && !run.parentId && ![run.input, run.result, run.calls].some(isInS3);
+  const standsAlone = !run.parentId && !hasObjects(run);
   const expiry = expiryOf(engine, run);
   return atStage(run, { stage: "settled", ...(standsAlone ? { expiresAt: toTtl(expiry) } : { dueAt: expiry }) });
 }
@@ -79,7 +81,7 @@ export function unsettled(engine: Engine, run: RunRecord<Ended>): RunRecord<Ende
 
 export function ended(engine: Engine, run: RunRecord, status: EndStatus, error?: Failure): RunRecord<Ended> {
   const state: Ended = { status, finishedAt: engine.clock.now(), stage: "unsettled" };
-  const next = { ...run, state, error: error && JSON.stringify(error) };
+  const next = { ...run, state, paused: undefined, error: error && JSON.stringify(error) };
   const alerts = status === "failed" && (run.pausesWorkflow || engine.settings.channels.length > 0);
   return run.member || run.hasGroups || run.watched || alerts ? unsettled(engine, next) : settled(engine, next);
 }
@@ -97,7 +99,9 @@ export function stopped(engine: Engine, run: RunRecord, status: EndStatus, error
  */
 export function restarted(engine: Engine, run: RunRecord<Ended>, anew: Partial<RunOrigin>): RunRecord {
   const fresh = { round: (run.round ?? 0) + 1, spentAttempts: run.attempt, nextAttempt: run.attempt + 1 };
-  const next = { ...run, error: undefined, behind: undefined, watched: undefined, ...anew, ...fresh };
+  const finishBy = run.result !== undefined && run.allowanceMs ? engine.clock.now() + run.allowanceMs : undefined;
+  const deadlines = { startBy: undefined, finishBy };
+  const next = { ...run, error: undefined, behind: undefined, watched: undefined, ...anew, ...fresh, ...deadlines };
   if (run.result !== undefined) return waiting(next, soon(engine));
   const { busyUntil = 0 } = run;
   return busyUntil > engine.clock.now() ? delayed(next, busyUntil) : queued(engine, next);

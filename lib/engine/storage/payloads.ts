@@ -8,6 +8,10 @@ export type Payload = string | { object: string; bytes: number };
 // Each write is billed on the whole item.
 const INLINE_BYTES = 2048;
 
+export function isLarge(text: string | undefined): boolean {
+  return text !== undefined && Buffer.byteLength(text) > INLINE_BYTES;
+}
+
 /** `folder` is deleted with the payload's owner. The name comes from the content, so a repeat is harmless. */
 export async function storePayload(engine: Engine, folder: string, text: string): Promise<Payload> {
   const bytes = Buffer.byteLength(text);

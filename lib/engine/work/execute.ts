@@ -12,12 +12,14 @@ import { type Invocation, Lease } from "../attempt/lease.ts";
 import { RunLog } from "../attempt/run-log.ts";
 import { captureConsole, scope } from "../attempt/scope.ts";
 import type { Engine } from "../engine.ts";
+import { toItem } from "../runs/item.ts";
 import type { Running, RunRecord } from "../runs/record.ts";
 import { Journal } from "../steps/journal.ts";
 import { readSteps, type StepRecord } from "../steps/record.ts";
 import type { Replay } from "../steps/replay.ts";
 import { resultText } from "../steps/run.ts";
 import type { Look } from "../storage/hints.ts";
+import { arm } from "../storage/hints.ts";
 import { insist } from "../storage/insist.ts";
 import { loadPayload } from "../storage/payloads.ts";
 import { contextOf } from "./context.ts";
@@ -159,7 +161,8 @@ export async function execute(
   parsed?: { input: unknown },
 ): Promise<Look[]> {
   const { definition } = invocation;
-  const { retry } = definition.options;
+  const retry = run.retry ?? definition.options.retry;
+  if (run.finishBy) await arm(engine, toItem(run));
   const [attempt, ctx] = begin(engine, invocation, run, await insist(engine, () => readSteps(engine, run)));
   const input = async (): Promise<unknown> =>
     parsed ? parsed.input : parseInput(definition, run, await insist(engine, () => loadPayload(engine, run.input)));
@@ -173,7 +176,7 @@ export async function execute(
 
 /** Counts the attempt of a worker that died. The hook comes after the record, since it may be what kills workers. */
 export async function recordCrash(engine: Engine, invocation: Invocation, run: RunRecord<Running>): Promise<Look[]> {
-  const { retry } = invocation.definition.options;
+  const retry = run.retry ?? invocation.definition.options.retry;
   const {
     name = "Crashed",
     message = "The worker stopped without a result: it ran out of memory or time, or its process ended",

@@ -39,11 +39,12 @@ export async function planBackfill(
 ): Promise<Backfill> {
   // What the timetable has yet to fire is left to it.
   const all = runsBetween(workflow, from, Math.min(to, engine.clock.now(), (workflow.nextAt ?? Infinity) - 1));
-  const stored = await readRuns(
-    engine,
-    all.map(({ id }) => runKey(id)),
-  );
-  const missing = all.filter((_, index) => !stored[index] || wasSkipped(stored[index]));
+  let missing = all;
+  for (const user of [workflow.user, ...(workflow.formerUsers ?? [])]) {
+    const keys = missing.map(({ scheduledFor = 0 }) => runKey(occurrenceRun(workflow, scheduledFor, user).id));
+    const stored = await readRuns(engine, keys);
+    missing = missing.filter((_, index) => !stored[index] || wasSkipped(stored[index]));
+  }
   const counts = { started: missing.length, existing: all.length - missing.length };
   if (missing.length === 0) return counts;
   const bytes = missing.length * (bytesOf(workflow.input) + bytesOf(workflow.calls));

@@ -134,12 +134,14 @@ export async function upserting(
   const order = engine.newOrder(now);
   const folder = `workflows/${order}/`;
   const replaced = [stored?.input, stored?.calls].filter(isInS3).map(({ object }) => object);
+  const users = previous ? [...(previous.formerUsers ?? []), previous.user].filter((user) => user !== spec.user) : [];
   const next: WorkflowRecord = {
     ...workflowKey(spec.workflowName),
     kind: "workflow",
     source,
     order: previous?.order ?? order,
     user: spec.user,
+    formerUsers: users.length > 0 ? users.slice(-50) : undefined,
     functionName: spec.functionName,
     rules: JSON.stringify(rules),
     input: await storePayload(engine, folder, JSON.stringify(reqBody)),
@@ -148,7 +150,7 @@ export async function upserting(
     paused: pause,
     count: previous?.count ?? 0,
     lastAt: previous?.lastAt,
-    lastRunId: previous?.user === spec.user ? previous.lastRunId : undefined,
+    lastRunId: previous?.lastRunId,
     garbage: [...(stored?.garbage ?? []), ...replaced].slice(-100),
   };
   return rescheduled(engine, next, isJustPast ? (spec.at ?? undefined) : owedFrom(live, spec, now));

@@ -17,8 +17,8 @@ import { type Firing, type PlannedRun, rulesOf, saveWorkflow, type WorkflowRecor
 
 const SKIPPED = "Skipped";
 
-export function occurrenceRun(workflow: WorkflowRecord, scheduledFor: number): PlannedRun {
-  return { id: derivedId("occurrence", workflow.sk, workflow.user, scheduledFor), scheduledFor };
+export function occurrenceRun(workflow: WorkflowRecord, scheduledFor: number, user = workflow.user): PlannedRun {
+  return { id: derivedId("occurrence", workflow.sk, user, scheduledFor), scheduledFor };
 }
 
 /** By its workflow, and so never in a line. A run that a debounce skipped has had its turn. */
@@ -46,19 +46,31 @@ export async function deciding(engine: Engine, workflow: WorkflowRecord, run: Pl
 }
 
 async function commonFields(engine: Engine, workflow: WorkflowRecord): Promise<NewRun> {
-  const { workflowName, functionName, user, continueOnError } = rulesOf(workflow);
+  const { workflowName, functionName, user, continueOnError, priority, retry, tags } = rulesOf(workflow);
   const input = await payloadText(engine, workflow.input);
   const calls = workflow.calls && (await payloadText(engine, workflow.calls));
-  return { workflowName, functionName, user, input, calls, pausesWorkflow: continueOnError ? undefined : true };
+  return {
+    workflowName,
+    functionName,
+    user,
+    input,
+    calls,
+    priority,
+    retry,
+    tags,
+    pausesWorkflow: continueOnError ? undefined : true,
+  };
 }
 
 async function store(engine: Engine, draft: RunRecord, { skipped, revives }: Firing): Promise<RunRecord> {
   const { run } = await createRun(engine, skipped ? ended(engine, draft, "skipped", failure(SKIPPED, skipped)) : draft);
   if (!revives) return run;
   // As the workflow is now, like the rest of its backfill.
-  const { functionName, input, calls, pausesWorkflow, behind } = draft;
+  const { functionName, input, calls, pausesWorkflow, behind, priority, retry } = draft;
   const { item } = await changeRun(engine, run, (now) =>
-    wasSkipped(now) ? restarted(engine, now, { functionName, input, calls, pausesWorkflow, behind }) : undefined,
+    wasSkipped(now)
+      ? restarted(engine, now, { functionName, input, calls, pausesWorkflow, behind, priority, retry })
+      : undefined,
   );
   return item ?? run;
 }

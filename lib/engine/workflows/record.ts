@@ -36,6 +36,8 @@ export interface WorkflowRecord extends Item {
   source: "file" | "api";
   order: string;
   user: string;
+  /** An occurrence's id holds its user, so a backfill looks under these too. */
+  formerUsers?: string[];
   functionName: string;
   /** JSON text of its `Rules`. */
   rules: string;
