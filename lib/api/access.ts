@@ -1,8 +1,7 @@
 import type { Engine } from "../engine/engine.ts";
 import { findKey, ROLES, type Role } from "../engine/keys/keys.ts";
 import { spendRate } from "../engine/keys/usage.ts";
-import { BULK_FUNCTION } from "../engine/lifecycle/bulk.ts";
-import { isDeleting, type RunRecord } from "../engine/runs/record.ts";
+import { BULK_FUNCTION, belongsTo, isDeleting, type RunRecord } from "../engine/runs/record.ts";
 import { getRun } from "../engine/runs/stored.ts";
 import { readFlags } from "../engine/storage/flags.ts";
 import { getWorkflow, type WorkflowRecord } from "../engine/workflows/record.ts";
@@ -85,7 +84,8 @@ type Access = Pick<Request, "engine" | "caller">;
 
 export async function visibleRun({ engine, caller }: Access, id: string): Promise<RunRecord> {
   const run = /^\w{1,64}$/.test(id) ? await getRun(engine, id) : undefined;
-  if (!run || isDeleting(run) || !mayRead(caller, run)) throw new Refusal(404, `No run ${quote(id)}`);
+  if (!run || isDeleting(run) || (caller.user !== null && !belongsTo(run, caller.user)))
+    throw new Refusal(404, `No run ${quote(id)}`);
   return run;
 }
 

@@ -6,6 +6,7 @@ export const LIMITS = {
   requestBytes: 4 * MB,
   requestDepth: 64,
   resultBytes: 10 * MB,
+  mapInputBytes: 32 * MB,
   loopElements: 100_000,
   steps: 10_000,
   runDepth: 100,
@@ -19,6 +20,10 @@ export const LIMITS = {
 } as const;
 
 const count = (value: number): string => value.toLocaleString("en-US");
+
+export function jsonBytes(value: unknown): number {
+  return Buffer.byteLength(JSON.stringify(value));
+}
 
 export function checkBytes(what: string, bytes: number, limit: number, advice = ""): void {
   if (bytes <= limit) return;

@@ -1,7 +1,8 @@
 import * as z from "zod";
-import { BULK_FUNCTION, BULK_STATUSES, type BulkRequest } from "../../engine/lifecycle/bulk.ts";
+import { BULK_STATUSES, type BulkRequest } from "../../engine/lifecycle/bulk.ts";
 import { enqueue } from "../../engine/runs/enqueue.ts";
 import type { Status } from "../../engine/runs/record.ts";
+import { BULK_FUNCTION } from "../../engine/runs/record.ts";
 import { type Duration, parseDuration } from "../../rules/duration.ts";
 import { parseInstant } from "../../rules/instant.ts";
 import { invalid } from "../../rules/refusal.ts";

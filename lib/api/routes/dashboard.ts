@@ -2,7 +2,8 @@ import { readFile } from "node:fs/promises";
 import { extname, join } from "node:path";
 import pMap from "p-map";
 import * as z from "zod";
-import { childId, type Group, groupKey, liveTally, readGroups } from "../../engine/joins/record.ts";
+import { childIds } from "../../engine/joins/plans.ts";
+import { type Group, groupKey, liveTally, readGroups } from "../../engine/joins/record.ts";
 import { countBacklog, countOpen, countOverTime } from "../../engine/runs/counts.ts";
 import { runKey } from "../../engine/runs/record.ts";
 import { getRun, readRuns } from "../../engine/runs/stored.ts";
@@ -162,7 +163,7 @@ export const dashboardRoutes: Route[] = [
       const show = async (group: Group): Promise<CallGroup> => {
         const [{ succeeded, failed, cancelled }, first] = await Promise.all([
           liveTally(engine, group),
-          getRun(engine, childId(group, 0)),
+          childIds(engine, group).then((idAt) => getRun(engine, idAt(0))),
         ]);
         const { type, functionName, total } = group;
         const counts = { total, succeeded, failed, cancelled };
@@ -195,11 +196,14 @@ export const dashboardRoutes: Route[] = [
     data: z.object({ items: z.array(runShape.extend({ index: z.int() })) }),
     async handle(request) {
       const { engine, query } = request;
-      const { id: parentId, order: parentOrder } = await visibleRun(request, request.params.id);
-      const group = { parentId, parentOrder, ...groupKey(parentId, query.type, query.name) };
+      const parent = await visibleRun(request, request.params.id);
+      const group = await engine.table.get<Group>(groupKey(parent.id, query.type, query.name));
+      if (!group) return { items: [] };
+      const idAt = await childIds(engine, group);
+      const length = Math.min(query.limit, group.total - query.from);
       const runs = await readRuns(
         engine,
-        Array.from({ length: query.limit }, (_, at) => runKey(childId(group, query.from + at))),
+        Array.from({ length }, (_, at) => runKey(idAt(query.from + at))),
       );
       const shown = await pMap(
         runs,

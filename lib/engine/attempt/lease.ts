@@ -1,7 +1,8 @@
 import { lazily } from "../../aws/connect.ts";
+import type { Key } from "../../aws/table.ts";
 import type { FunctionDefinition } from "../../function/define.ts";
 import type { Engine } from "../engine.ts";
-import { type Group, readGroups } from "../joins/record.ts";
+import type { Group } from "../joins/record.ts";
 import { leaseOf, type Running, type RunRecord } from "../runs/record.ts";
 import { getRun, reviseRun } from "../runs/stored.ts";
 
@@ -18,6 +19,13 @@ export interface Invocation extends LambdaCall {
   definition: FunctionDefinition;
 }
 
+interface Asked {
+  keys: Key[];
+  groups: Promise<(Group | undefined)[]>;
+}
+
+const FRESH_MS = 250;
+
 /** A worker's hold on a run. Its writes count only while the run still carries its token. */
 export class Lease {
   /** As last seen. */
@@ -31,10 +39,14 @@ export class Lease {
   readonly abort = new AbortController();
   readonly #engine: Engine;
   readonly #token: string;
+  #seenAt: number;
+  #refreshing?: Promise<void>;
+  #asked?: Asked;
 
   constructor(engine: Engine, run: RunRecord<Running>) {
     this.#engine = engine;
     this.#token = run.state.lease;
+    this.#seenAt = engine.clock.now();
     this.run = run;
     this.progress = run.progress;
   }
@@ -56,11 +68,36 @@ export class Lease {
     if (!this.run.hasGroups) await this.write((run) => ({ ...run, hasGroups: true, hasParts: true }));
   });
 
-  /** By sort key, as they were when first asked for. One that finishes later wakes the run. */
-  readonly groups = lazily(async () => {
-    const groups = this.run.hasGroups ? await readGroups(this.#engine, this.run.id) : [];
-    return new Map<string, Group>(groups.map((group) => [group.sk, group]));
-  });
+  /** The group of one step. Steps that ask side by side share a call. One that finishes afterwards wakes the run. */
+  async group(key: Key): Promise<Group | undefined> {
+    if (!this.run.hasGroups) return undefined;
+    this.#asked ??= this.#readSoon();
+    const { keys, groups } = this.#asked;
+    const at = keys.push(key) - 1;
+    return (await groups)[at];
+  }
+
+  /** Whether a further step may start. A step may have taken long, and the heartbeat looks only every two seconds. */
+  async mayGoOn(): Promise<boolean> {
+    if (!this.isLost && this.#engine.clock.now() - this.#seenAt > FRESH_MS) {
+      this.#refreshing ??= this.refresh()
+        .catch(() => {})
+        .finally(() => {
+          this.#refreshing = undefined;
+        });
+      await this.#refreshing;
+    }
+    return !this.isLost && !this.run.paused;
+  }
+
+  #readSoon(): Asked {
+    const keys: Key[] = [];
+    const groups = Promise.resolve().then(() => {
+      this.#asked = undefined;
+      return this.#engine.table.getMany<Group>(keys);
+    });
+    return { keys, groups };
+  }
 
   async refresh(): Promise<void> {
     this.#see(await getRun(this.#engine, this.run.id));
@@ -71,6 +108,7 @@ export class Lease {
   }
 
   #see(run: RunRecord | undefined): void {
+    this.#seenAt = this.#engine.clock.now();
     if (this.#holds(run)) this.run = run;
     else {
       this.isLost = true;

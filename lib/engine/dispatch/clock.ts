@@ -13,6 +13,7 @@ import { dropValue, type StoredValue } from "../storage/store.ts";
 import { lookAtWorkflow } from "../workflows/look.ts";
 import type { WorkflowRecord } from "../workflows/record.ts";
 import { follow } from "./follow.ts";
+import { lookOrGiveUp } from "./give-up.ts";
 import { lookAtRun } from "./look-at-run.ts";
 import { sweep } from "./sweep.ts";
 
@@ -50,5 +51,5 @@ export async function readAsClock(engine: Engine, call: LambdaCall, body: string
   const message = decodeMessage(body);
   if (message.sweep) await sweep(engine, call.deadline);
   else if (message.AlarmName) await forwardAlarm(engine, body);
-  else if (await awaitHint(engine, message)) await look(engine, call, message);
+  else if (await awaitHint(engine, message)) await lookOrGiveUp(engine, message, () => look(engine, call, message));
 }

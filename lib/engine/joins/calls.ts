@@ -8,13 +8,17 @@ import type { Engine } from "../engine.ts";
 import { changeRun } from "../runs/change.ts";
 import { awaitsCalls, type RunRecord } from "../runs/record.ts";
 import { checkDepth } from "../runs/start.ts";
-import { saveRun } from "../runs/stored.ts";
+import { hintsFor, saveRun } from "../runs/stored.ts";
 import { ended, waiting } from "../runs/transitions.ts";
 import type { Look } from "../storage/hints.ts";
+import { offerHints } from "../storage/hints.ts";
 import { loadPayload } from "../storage/payloads.ts";
 import { cancelGroup, type GroupRequest, openGroup } from "./group.ts";
+import { recallPayload } from "./plans.ts";
 import { type Group, hasFailures, isCurrent, presetOf, readGroups } from "./record.ts";
 import { gatherResults, groupFailure } from "./results.ts";
+
+export type NamedCall = [name: string, call: Call];
 
 const NO_PLAN: Plan = { template: null, holes: [], elements: null };
 
@@ -22,8 +26,14 @@ function failsParent(group: Group): boolean {
   return (
     group.finishedAt !== undefined &&
     group.onFailure !== "continue" &&
-    (hasFailures(group.tally) || group.preset?.status === "failed")
+    // A call that was skipped for another's failure adds none of its own.
+    (group.preset ? group.preset.status === "failed" : hasFailures(group.tally))
   );
+}
+
+/** Whether the calls beside it are to be cancelled. */
+export function isFatal(group: Group): boolean {
+  return group.onFailure === "cancel" && failsParent(group);
 }
 
 function blocksLaterCalls(group: Group): boolean {
@@ -67,39 +77,31 @@ async function endParent(engine: Engine, parent: RunRecord, groups: Group[]): Pr
   return looks;
 }
 
-/**
- * Starts those of a run's calls that are ready, and ends the run when all have ended. It works from the groups
- * alone, so it is safe to repeat: whoever finishes a group calls it after that write, and so sees the rest.
- */
-export async function advanceCalls(engine: Engine, parent: RunRecord): Promise<Look[]> {
-  if (!awaitsCalls(parent)) return [];
-  const calls = Object.entries(await loadPayload<Calls>(engine, parent.calls));
-  const stored = (await readGroups(engine, parent.id)).filter(({ type }) => type === "call");
-  const byName = (groups: Group[]): Map<string, Group> =>
-    new Map(groups.map((group) => [JSON.parse(group.name), group]));
+export async function callsOf(engine: Engine, parent: RunRecord): Promise<NamedCall[]> {
+  return Object.entries(await recallPayload<Calls>(engine, parent.calls));
+}
+
+function byName(groups: Group[]): Map<string, Group> {
+  return new Map(groups.map((group) => [JSON.parse(group.name), group]));
+}
+
+/** Opens those of `calls` that are ready. `stored` must hold their groups, those that they come after, and any fatal one. */
+export async function openReady(
+  engine: Engine,
+  parent: RunRecord,
+  calls: NamedCall[],
+  stored: Group[],
+): Promise<Group[]> {
   const all = byName(stored);
   const groups = byName(stored.filter((group) => isCurrent(group, parent)));
   const hasFinished = (name: string): boolean => groups.get(name)?.finishedAt !== undefined;
-
-  if (calls.every(([name]) => hasFinished(name))) {
-    return endParent(
-      engine,
-      parent,
-      calls.map(([name]) => groups.get(name) as Group),
-    );
-  }
-
-  const fatal = [...groups.values()].find((group) => group.onFailure === "cancel" && failsParent(group));
-  const cancelled = fatal
-    ? await pMap(groups.values(), (group) => cancelGroup(engine, group), { concurrency: 10 })
-    : [];
-
+  const fatal = groups.values().find(isFatal);
   // A group of an earlier round is replaced only once its children have ended.
   const isFree = (name: string): boolean =>
     !groups.has(name) && (!all.has(name) || all.get(name)?.finishedAt !== undefined);
   const ready = calls.filter(([name, { after = [] }]) => isFree(name) && (fatal || after.every(hasFinished)));
   const result = ready.length > 0 ? await loadPayload(engine, parent.result) : null;
-  const open = async ([name, call]: [string, Call]): Promise<Group> => {
+  const open = async ([name, call]: NamedCall): Promise<Group> => {
     const { functionName, calls, concurrency, after = [], onFailure = "fail" } = call;
     const blocker = fatal ?? after.map((sibling) => groups.get(sibling) as Group).find(blocksLaterCalls);
     const plan = blocker
@@ -112,8 +114,27 @@ export async function advanceCalls(engine: Engine, parent: RunRecord): Promise<L
       all.get(name),
     );
   };
-  const opened = await pMap(ready, open, { concurrency: 4 });
+  return pMap(ready, open, { concurrency: 4 });
+}
+
+/**
+ * Starts those of a run's calls that are ready, and ends the run when all have ended. It works from the groups
+ * alone, so it is safe to repeat: whoever finishes a group comes here after that write, and so sees the rest.
+ */
+export async function advanceCalls(engine: Engine, parent: RunRecord): Promise<Look[]> {
+  if (!awaitsCalls(parent)) return [];
+  const calls = await callsOf(engine, parent);
+  const stored = (await readGroups(engine, parent.id)).filter(({ type }) => type === "call");
+  const groups = byName(stored.filter((group) => isCurrent(group, parent)));
+  const inOrder = calls.map(([name]) => groups.get(name));
+  if (inOrder.every((group): group is Group => group?.finishedAt !== undefined))
+    return endParent(engine, parent, inOrder);
+
+  const doomed = groups.values().some(isFatal) ? [...groups.values()] : [];
+  const cancelled = await pMap(doomed, (group) => cancelGroup(engine, group), { concurrency: 10 });
+  const opened = await openReady(engine, parent, calls, stored);
   // Each new group is due by itself, so the parent need no longer be.
-  if (parent.state.until !== undefined) await saveRun(engine, waiting(parent, undefined), parent);
+  const rested = parent.state.until !== undefined && (await saveRun(engine, waiting(parent, undefined), parent));
+  if (rested) await offerHints(engine, hintsFor(engine, rested));
   return [...cancelled.flat(), ...opened];
 }

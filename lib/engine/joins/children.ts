@@ -1,8 +1,6 @@
 import pMap from "p-map";
-import { inputAt, type Plan } from "../../rules/calls/template.ts";
 import { failure } from "../../rules/failure.ts";
-import { checkBytes, LIMITS } from "../../rules/limits.ts";
-import type { Refusal } from "../../rules/refusal.ts";
+import { jsonBytes } from "../../rules/limits.ts";
 import type { Engine } from "../engine.ts";
 import { changeRun } from "../runs/change.ts";
 import { errorOf, hasEnded, isDeleting, type Membership, type RunRecord } from "../runs/record.ts";
@@ -10,15 +8,11 @@ import { createRun, draftRun } from "../runs/start.ts";
 import { hintsFor } from "../runs/stored.ts";
 import { ended, restarted, stopped, unsettled } from "../runs/transitions.ts";
 import { type Hint, type Look, offerHints } from "../storage/hints.ts";
-import { isInS3, loadPayload, payloadText } from "../storage/payloads.ts";
-import { childId, type Group, presetOf } from "./record.ts";
+import { payloadText } from "../storage/payloads.ts";
+import { childIds, inputOf, readPlanAt } from "./plans.ts";
+import { type Group, presetOf } from "./record.ts";
 
 const CANCELLED = presetOf("cancelled", failure("Cancelled", "Its parent has ended, or a call beside it failed"));
-
-function readPlan(engine: Engine, { plan }: Group): Promise<Plan> {
-  const load = (): Promise<Plan> => loadPayload<Plan>(engine, plan);
-  return isInS3(plan) ? engine.memory.recall(plan.object, 30_000, load) : load();
-}
 
 function membership(group: Group, index: number): Membership {
   const limited = group.concurrency !== undefined && group.concurrency < group.total;
@@ -26,22 +20,12 @@ function membership(group: Group, index: number): Membership {
   return { group: group.sk, round: group.round, index, total: group.total, looksAt };
 }
 
-function inputOf(plan: Plan, index: number): { input: string; preset?: Group["preset"] } {
-  const input = JSON.stringify(inputAt(plan, index));
-  try {
-    checkBytes("The input", Buffer.byteLength(input), LIMITS.resultBytes);
-    return { input };
-  } catch (error) {
-    return { input: "null", preset: presetOf("failed", failure("CallError", (error as Refusal).message)) };
-  }
-}
-
 /** What becomes of a child that exists already: from a repeat of this very work, or from an earlier round. */
 function adopt(engine: Engine, group: Group, wanted: RunRecord, run: RunRecord): RunRecord | undefined {
   const round = run.member?.round ?? -1;
   if (round > group.round || isDeleting(run)) return undefined;
   const cancelling = group.cancelledUpTo !== undefined;
-  const { member, input, calls } = wanted;
+  const { member, functionName, input, calls, priority } = wanted;
   if (!hasEnded(run) && cancelling)
     return stopped(engine, { ...run, member }, "cancelled", errorOf(wanted) ?? undefined);
   if (round === group.round) return undefined;
@@ -54,7 +38,11 @@ function adopt(engine: Engine, group: Group, wanted: RunRecord, run: RunRecord):
       state: { ...run.state, status: wanted.state.status },
       error: wanted.error,
     });
-  return restarted(engine, run, run.result === undefined ? { member, input, calls } : { member });
+  return restarted(
+    engine,
+    run,
+    run.result === undefined ? { member, functionName, input, calls, priority } : { member },
+  );
 }
 
 /**
@@ -63,20 +51,18 @@ function adopt(engine: Engine, group: Group, wanted: RunRecord, run: RunRecord):
  */
 export async function placeChildren(engine: Engine, group: Group, from: number, to: number): Promise<Look[]> {
   if (from >= to) return [];
-  const plan = await readPlan(engine, group);
+  const [idAt, [{ template }]] = await Promise.all([childIds(engine, group), readPlanAt(engine, group, from)]);
   const calls = group.calls && (await payloadText(engine, group.calls));
   const { functionName, user, workflowName, scheduledFor, priority, depth, parentId, name: callName } = group;
   const inherited = { functionName, user, workflowName, scheduledFor, priority, depth, parentId, callName, calls };
 
   const hints: Hint[] = [];
   const place = async (index: number): Promise<Look[]> => {
-    const { input, preset = group.preset ?? (group.cancelledUpTo === undefined ? undefined : CANCELLED) } = inputOf(
-      plan,
-      index,
-    );
+    const born = group.preset ?? (group.cancelledUpTo === undefined ? undefined : CANCELLED);
+    const { input, preset = born } = inputOf(...(await readPlanAt(engine, group, index)));
     const draft = await draftRun(engine, {
       ...inherited,
-      id: childId(group, index),
+      id: idAt(index),
       input,
       member: membership(group, index),
     });
@@ -89,7 +75,7 @@ export async function placeChildren(engine: Engine, group: Group, from: number, 
   };
   const indexes = Array.from({ length: to - from }, (_, at) => from + at);
   // Large inputs are held in memory while they are stored.
-  const concurrency = JSON.stringify(plan.template).length > 1e6 ? 2 : 20;
+  const concurrency = jsonBytes(template) > 1e6 ? 2 : 20;
   const looks = await pMap(indexes, place, { concurrency });
   await offerHints(engine, hints);
   return looks.flat();

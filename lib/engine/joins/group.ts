@@ -8,7 +8,9 @@ import { getRun } from "../runs/stored.ts";
 import { bySweeper, isDue, type Look, lookAgain, soon } from "../storage/hints.ts";
 import { revise, save } from "../storage/items.ts";
 import { storePayload } from "../storage/payloads.ts";
+import { type CarriedOver, carryOver } from "./carry-over.ts";
 import { placeChildren } from "./children.ts";
+import { storePlan } from "./plans.ts";
 import {
   endedCount,
   type Group,
@@ -46,7 +48,12 @@ export async function openGroup(
   request: GroupRequest,
   outdated?: Group,
 ): Promise<Group> {
-  const { plan, calls, ...rules } = request;
+  const { calls, ...rules } = request;
+  const kept: CarriedOver =
+    outdated && !request.preset
+      ? await carryOver(engine, outdated, request)
+      : { ...request, numbered: outdated && (outdated.numbered ?? outdated.total) };
+  const { functionName, plan, numbers, numbered } = kept;
   const folder = runFolder(parent.id);
   const group: Group = {
     ...rules,
@@ -61,7 +68,11 @@ export async function openGroup(
     scheduledFor: parent.scheduledFor,
     priority: parent.priority,
     depth: (parent.depth ?? 0) + 1,
-    plan: await storePayload(engine, folder, JSON.stringify(plan)),
+    functionName,
+    ...(await storePlan(engine, folder, plan, Math.min(PIECE_SIZE, request.concurrency ?? PIECE_SIZE))),
+    numbers: numbers && (await storePayload(engine, folder, JSON.stringify(numbers))),
+    numbered,
+    v: numbers && FORMAT_VERSION,
     calls: calls ? await storePayload(engine, folder, JSON.stringify(calls)) : undefined,
     isLoop: plan.elements !== null,
     total: plan.elements?.length ?? 1,

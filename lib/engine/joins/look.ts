@@ -3,7 +3,7 @@ import { getRun } from "../runs/stored.ts";
 import { wakeRun } from "../runs/wake.ts";
 import type { Look } from "../storage/hints.ts";
 import { save } from "../storage/items.ts";
-import { advanceCalls } from "./calls.ts";
+import { advanceAfter } from "./after-call.ts";
 import { advanceGroup } from "./group.ts";
 import type { Group } from "./record.ts";
 
@@ -11,7 +11,7 @@ async function tellParent(engine: Engine, group: Group): Promise<Look[]> {
   if (group.dueAt === undefined) return [];
   const parent = group.type === "call" ? await getRun(engine, group.parentId) : undefined;
   if (group.type === "step") await wakeRun(engine, group.parentId);
-  const looks = parent ? await advanceCalls(engine, parent) : [];
+  const looks = parent ? await advanceAfter(engine, parent, group) : [];
   await save(engine, { ...group, dueAt: undefined }, group);
   return looks;
 }

@@ -40,6 +40,12 @@ export interface Group extends Item, Pick<RunRecord, "user" | "workflowName" | "
   functionName: string;
   depth: number;
   plan: Payload;
+  /** The plan is also stored in pages of this many elements. */
+  pageSize?: number;
+  /** A child's id comes from its number. That is its index, unless a retry has changed the work: then this lists them. */
+  numbers?: Payload;
+  /** How many numbers the groups of all rounds have given out; `total` if not set. */
+  numbered?: number;
   /** The children's own calls. */
   calls?: Payload;
   isLoop: boolean;
@@ -71,8 +77,8 @@ export function groupKey(parentId: string, type: Group["type"], name: string): K
   return { pk: runKey(parentId).pk, sk: `group#${derivedId(type, name)}` };
 }
 
-export function childId(group: Pick<Group, "parentId" | "parentOrder" | "sk">, index: number): string {
-  return derivedId("child", group.parentId, group.parentOrder, group.sk, index);
+export function childId(group: Pick<Group, "parentId" | "parentOrder" | "sk">, number: number): string {
+  return derivedId("child", group.parentId, group.parentOrder, group.sk, number);
 }
 
 export function leafKey({ parentId, sk, round }: Pick<Group, "parentId" | "sk" | "round">, leaf: number): Key {
@@ -82,7 +88,8 @@ export function leafKey({ parentId, sk, round }: Pick<Group, "parentId" | "sk" |
 const upTo = (count: number): number[] => Array.from({ length: count }, (_, at) => at);
 
 export function leafKeysOfAllRounds(group: Group): Key[] {
-  const leaves = upTo(group.total > 1 ? Math.ceil(group.total / LEAF_SIZE) : 0);
+  const most = group.numbered ?? group.total;
+  const leaves = upTo(most > 1 ? Math.ceil(most / LEAF_SIZE) : 0);
   return upTo(group.round + 1).flatMap((round) => leaves.map((leaf) => leafKey({ ...group, round }, leaf)));
 }
 
@@ -112,7 +119,7 @@ export function endedCount(tally: Tally): number {
 }
 
 export function hasFailures(tally: Tally): boolean {
-  return tally.failed + tally.cancelled > 0;
+  return endedCount(tally) > tally.succeeded;
 }
 
 /** With the leaves that are not yet full. */

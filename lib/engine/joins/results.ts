@@ -6,7 +6,8 @@ import type { Engine } from "../engine.ts";
 import { errorOf, type RunRecord, runKey } from "../runs/record.ts";
 import { getRun, readRuns } from "../runs/stored.ts";
 import { bytesOf, payloadText } from "../storage/payloads.ts";
-import { childId, type Group, liveTally, reach, readGroups } from "./record.ts";
+import { childIds } from "./plans.ts";
+import { type Group, liveTally, reach, readGroups } from "./record.ts";
 
 function failureOf(child: RunRecord | undefined): Failure {
   if (!child) return failure("Cancelled", "The run was cancelled before it started, or deleted");
@@ -17,7 +18,8 @@ function failureOf(child: RunRecord | undefined): Failure {
 export async function gatherResults(engine: Engine, group: Group): Promise<string> {
   const slots: string[] = [];
   let bytes = 0;
-  const keys = Array.from({ length: group.total }, (_, index) => runKey(childId(group, index)));
+  const idAt = await childIds(engine, group);
+  const keys = Array.from({ length: group.total }, (_, index) => runKey(idAt(index)));
   for (const chunk of inChunks(keys, 2000)) {
     const payloads = (await readRuns(engine, chunk)).map((child) => {
       if (child?.state.status === "succeeded") return child.result ?? "null";
@@ -41,7 +43,7 @@ export async function groupFailure(engine: Engine, group: Group): Promise<Failur
   const { total, tally, preset } = group;
   if (preset) return JSON.parse(preset.error);
   const index = tally.failedAt ?? tally.stoppedAt ?? reach(group);
-  const { name, message } = failureOf(await getRun(engine, childId(group, index)));
+  const { name, message } = failureOf(await getRun(engine, (await childIds(engine, group))(index)));
   return failure(
     name,
     group.isLoop

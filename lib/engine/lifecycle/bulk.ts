@@ -6,13 +6,11 @@ import { Refusal } from "../../rules/refusal.ts";
 import type { Engine } from "../engine.ts";
 import { cancelRun } from "../runs/change.ts";
 import { listRuns } from "../runs/list.ts";
-import { ENDED, OPEN, type RunRecord, type Status } from "../runs/record.ts";
+import { BULK_FUNCTION, ENDED, OPEN, type RunRecord, type Status } from "../runs/record.ts";
 import { getRun } from "../runs/stored.ts";
 import { lookAgain } from "../storage/hints.ts";
 import { deleteRun, parentThatNeeds } from "./retention.ts";
 import { retryRun } from "./retry.ts";
-
-export const BULK_FUNCTION = "_bulk";
 
 /** The statuses that each action can apply to. */
 export const BULK_STATUSES = { retry: ["failed", "cancelled", "skipped"], cancel: OPEN, delete: ENDED } as const;

@@ -5,7 +5,7 @@ import { shardsOf } from "../storage/items.ts";
 import { type Listing, type ListPage, type Reading, readListings } from "../storage/listing.ts";
 import { fromItem, type RunItem } from "./item.ts";
 import { LISTS, type StatusList } from "./lists.ts";
-import { OPEN, type RunRecord, type Status } from "./record.ts";
+import { belongsTo, OPEN, type RunRecord, type Status } from "./record.ts";
 
 export interface RunFilter {
   functionName?: string;
@@ -67,7 +67,7 @@ export async function listRuns(
   reading: Reading,
   alsoMatches: (run: RunRecord) => boolean = () => true,
 ): Promise<ListPage<RunRecord>> {
-  const { statuses, ...fields } = filter;
+  const { statuses, user, ...fields } = filter;
   const wanted = Object.entries(fields).filter(([, value]) => value !== undefined);
   const page = await readListings<RunItem>(
     engine,
@@ -75,6 +75,7 @@ export async function listRuns(
     reading,
     (item) =>
       !item.deleting &&
+      (user === undefined || belongsTo(item, user)) &&
       (statuses?.includes(item.status) ?? true) &&
       wanted.every(([field, value]) => item[field as keyof typeof fields] === value) &&
       alsoMatches(fromItem(item)),

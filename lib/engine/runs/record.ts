@@ -1,4 +1,5 @@
 import type { Key } from "../../aws/table.ts";
+import { DEFAULT_USER } from "../../rules/catalog.ts";
 import type { Failure } from "../../rules/failure.ts";
 import type { Terms } from "../../rules/terms.ts";
 import type { Payload } from "../storage/payloads.ts";
@@ -146,6 +147,17 @@ export interface RunRecord<In extends State = State> extends Key, RunOrigin, Att
 
 export const runKey = (id: string): Key => ({ pk: `run#${id}`, sk: "run" });
 export const runFolder = (id: string): string => `runs/${id}/`;
+
+export const BULK_FUNCTION = "_bulk";
+
+/**
+ * Whether a key that is bound to this user may see the run. A bulk job of an unbound admin is filed under the default
+ * user, but acts on everyone's runs.
+ */
+export function belongsTo(run: Pick<RunRecord, "user" | "functionName" | "input">, user: string): boolean {
+  if (run.user !== user || run.functionName !== BULK_FUNCTION || user !== DEFAULT_USER) return run.user === user;
+  return typeof run.input === "string" && JSON.parse(run.input).user === user;
+}
 
 export function isEnd(status: string): status is EndStatus {
   return (ENDED as readonly string[]).includes(status);

@@ -29,6 +29,13 @@ export async function loadPayload<Value = Json>(engine: Engine, payload: Payload
   return JSON.parse(await payloadText(engine, payload));
 }
 
+/** The same for the same text, wherever that is stored. */
+export function contentIdOf(payload: Payload): string {
+  return isInS3(payload)
+    ? payload.object.slice(payload.object.lastIndexOf("/") + 1, -".json".length)
+    : derivedId(payload);
+}
+
 export function bytesOf(payload: Payload = "null"): number {
   return typeof payload === "string" ? Buffer.byteLength(payload) : payload.bytes;
 }

@@ -2,6 +2,7 @@ import type { Engine } from "../engine.ts";
 import type { RunItem } from "../runs/item.ts";
 import { listingOf } from "../runs/list.ts";
 import { LISTS } from "../runs/lists.ts";
+import { belongsTo } from "../runs/record.ts";
 import { type ListPage, type Reading, readListings } from "../storage/listing.ts";
 import { WORKFLOW_LISTS, type WorkflowRecord } from "./record.ts";
 
@@ -25,6 +26,7 @@ export function listUpcoming(
   user: string | undefined,
   reading: Reading,
 ): Promise<ListPage<WorkflowRecord | RunItem>> {
-  const isTheirs = (item: WorkflowRecord | RunItem): boolean => item.user === (user ?? item.user);
+  const isTheirs = (item: WorkflowRecord | RunItem): boolean =>
+    user === undefined || (item.kind === "run" ? belongsTo(item, user) : item.user === user);
   return readListings(engine, [listingOf(LISTS.upcoming())], { ...reading, oldestFirst: true }, isTheirs);
 }

@@ -1,6 +1,6 @@
 import { refuse } from "../issues.ts";
 import { isRecord, type Json } from "../json.ts";
-import { checkCount, LIMITS } from "../limits.ts";
+import { checkBytes, checkCount, jsonBytes, LIMITS } from "../limits.ts";
 import { formatPath } from "../refusal.ts";
 import { didYouMean, quote } from "../suggest.ts";
 
@@ -83,7 +83,11 @@ function resolve(text: string, { sibling, parts }: Reference, parentResult: Json
 export function planCall(reqBody: Json | undefined, parentResult: Json, after: Record<string, Json>): Plan {
   const holes: Parts[] = [];
   let elements: Json[] | null = null;
-  const template = mapStrings(reqBody === undefined ? {} : reqBody, (text, at) => {
+  const given = reqBody === undefined ? {} : reqBody;
+  // One value may be referred to any number of times, so the input is sized without being written out.
+  let bytes = jsonBytes(given);
+  const sizes = new Map<Json, number>();
+  const fill = (text: string, at: Parts): Json => {
     const reference = readReference(text);
     if (!reference) return text.startsWith("$$") ? text.slice(1) : text;
     const value = resolve(text, reference, parentResult, after);
@@ -94,7 +98,14 @@ export function planCall(reqBody: Json | undefined, parentResult: Json, after: R
     elements = value;
     holes.push(at);
     return null;
+  };
+  const template = mapStrings(given, (text, at) => {
+    const value = fill(text, at);
+    if (!sizes.has(value)) sizes.set(value, jsonBytes(value));
+    bytes += (sizes.get(value) ?? 0) - jsonBytes(text);
+    return value;
   });
+  checkBytes("The input", bytes, LIMITS.resultBytes);
   return { template, holes, elements };
 }
 
