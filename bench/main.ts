@@ -1,5 +1,6 @@
 import { cpus } from "node:os";
 import { parseArgs } from "node:util";
+import { measureCronLag, measureLostHints, measureRecovery } from "./adversity.ts";
 import { BULLMQ_MONTH, idleMonth, millionKept, millionRuns, total } from "./bill.ts";
 import { measureBullMq } from "./bullmq.ts";
 import { inChild } from "./child.ts";
@@ -26,6 +27,9 @@ const BARS = {
   cronLagP99Ms: "under 1,000",
   scaleRatio: "at most 1.3",
   hottestPartition: "under 1,000",
+  recoverySeconds: "at most 150, in simulated time",
+  lostHintSeconds: "at most 300, in simulated time",
+  cronLagUnderBacklogMs: "at most 1,500, in simulated time",
 };
 
 function stage<Result>(name: string, measure: () => Promise<Result>): Promise<Result> {
@@ -43,6 +47,11 @@ const [stack, run, steps, children, sweep] = await stage("calls and write units"
     countIdleSweep(),
   ]),
 );
+const adversity = await stage("outages and backlogs, in simulated time", async () => ({
+  recoverySeconds: await measureRecovery(500),
+  lostHints: await measureLostHints(1_000_000),
+  cronLagMs: await (quick ? measureCronLag(300, 1) : measureCronLag(20_000, 20)),
+}));
 const { answer: floor, printedBytes } = await stage("throughput", () =>
   inChild<Floor>("floor.ts", SIZES.floorJobs, SIZES.turns),
 );
@@ -66,6 +75,9 @@ const figures: Record<keyof typeof BARS, number> = {
   cronLagP99Ms: local.cronLagMs.p99,
   scaleRatio: Math.max(...[local.runs, local.children].map(([few, many]) => many.msEach / few.msEach)),
   hottestPartition: run.hottestPartition,
+  recoverySeconds: adversity.recoverySeconds,
+  lostHintSeconds: adversity.lostHints.seconds,
+  cronLagUnderBacklogMs: adversity.cronLagMs,
 };
 
 const details = {
@@ -73,6 +85,7 @@ const details = {
   perSecond: { cog: floor.cogPerSecond, bareSdk: floor.barePerSecond, bullMq: bullMqPerSecond },
   importMs: cold.ms,
   localMode: local,
+  inSimulatedTime: adversity,
   perStep: steps,
   perChild: children,
   usd: {

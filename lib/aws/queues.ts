@@ -1,4 +1,5 @@
 import {
+  ChangeMessageVisibilityBatchCommand,
   GetQueueAttributesCommand,
   SendMessageBatchCommand,
   type SendMessageBatchRequestEntry,
@@ -48,17 +49,39 @@ export class Queues {
     return (await pMap(inChunks(entries, 10), sendChunk, { concurrency: 8 }).catch(unlessMissing)) !== undefined;
   }
 
+  /** Has messages that were received show again after so many seconds. One that SQS refuses keeps its visibility. */
+  async showAgain(queue: string, messages: readonly { receiptHandle: string; seconds: number }[]): Promise<void> {
+    const QueueUrl = this.#urlPrefix + queue;
+    const entries = messages.map(({ receiptHandle, seconds }, at) => ({
+      Id: String(at),
+      ReceiptHandle: receiptHandle,
+      VisibilityTimeout: seconds,
+    }));
+    await pMap(
+      inChunks(entries, 10),
+      (Entries) => this.#client.send(new ChangeMessageVisibilityBatchCommand({ QueueUrl, Entries })),
+      { concurrency: 8 },
+    );
+  }
+
   /**
    * About how many messages are still to be dealt with, or nothing where there is no such queue. Those in flight
    * count: a Lambda that is throttled, or fails as it starts, has all its messages there.
    */
   async depth(queue: string): Promise<number | undefined> {
+    const counts = await this.counts(queue);
+    return counts && counts.visible + counts.inFlight;
+  }
+
+  async counts(queue: string): Promise<{ visible: number; inFlight: number } | undefined> {
     const command = new GetQueueAttributesCommand({
       QueueUrl: this.#urlPrefix + queue,
       AttributeNames: ["ApproximateNumberOfMessages", "ApproximateNumberOfMessagesNotVisible"],
     });
     const reply = await this.#client.send(command).catch(unlessMissing);
     const { ApproximateNumberOfMessages = 0, ApproximateNumberOfMessagesNotVisible = 0 } = reply?.Attributes ?? {};
-    return reply && Number(ApproximateNumberOfMessages) + Number(ApproximateNumberOfMessagesNotVisible);
+    return (
+      reply && { visible: Number(ApproximateNumberOfMessages), inFlight: Number(ApproximateNumberOfMessagesNotVisible) }
+    );
   }
 }

@@ -54,6 +54,8 @@ export interface Query {
   prefix?: string;
   descending?: boolean;
   limit?: number;
+  /** Leaves out the rows whose attribute has one of up to 100 values. They are billed, and count towards `limit`. */
+  except?: { name: string; values: readonly string[] };
   /** A page's `next`. */
   after?: Bookmark;
 }
@@ -144,6 +146,12 @@ function keyCondition({ index, from, to, prefix }: Query): string {
   return to === undefined ? partition : `${partition} AND #${sortKey} <= :to`;
 }
 
+function filterOf({ except }: Query): Condition {
+  if (!except?.values.length) return {};
+  const values = Object.fromEntries(except.values.map((value, at) => [`except${at}`, value]));
+  return { when: `NOT #${except.name} IN (:${Object.keys(values).join(", :")})`, values };
+}
+
 const unlessRefused = unless("ConditionalCheckFailedException");
 
 export class Table {
@@ -218,16 +226,18 @@ export class Table {
     // DynamoDB refuses a range whose ends cross.
     if (query.from !== undefined && query.to !== undefined && query.from > query.to) return { items: [] };
     const expression = keyCondition(query);
+    const filter = filterOf(query);
     const reply = await this.#client.send(
       new QueryCommand({
         TableName: this.#name,
         IndexName: query.index,
         ConsistentRead: !query.index,
         KeyConditionExpression: expression,
+        FilterExpression: filter.when,
         ScanIndexForward: !query.descending,
         Limit: query.limit,
         ExclusiveStartKey: query.after && encode(query.after),
-        ...placeholders(expression, query),
+        ...placeholders(`${expression} ${filter.when ?? ""}`, { ...query, ...filter.values }),
       }),
     );
     return {

@@ -95,7 +95,7 @@ export class EventSources {
       hasRoom = this.#lambdas.hasRoom(definition.name);
     }
     const failed = hasRoom ? await this.#read(definition, batch) : undefined;
-    queues.release(queue, batch, failed ?? batch.map(({ messageId }) => messageId), receivedAt);
+    queues.release(queue, batch, failed ?? batch.map(({ messageId }) => messageId));
     source.busy--;
     this.#world.stir();
   }

@@ -6,19 +6,23 @@ export interface QueuedMessage {
   messageId: string;
   body: string;
   receives: number;
+  /** While a reader has it: when it shows again, unless it is deleted. */
+  visibleAt?: number;
 }
 
 interface Entry {
   Id?: string;
   MessageBody: string;
   DelaySeconds?: number;
+  ReceiptHandle?: string;
+  VisibilityTimeout?: number;
 }
 
 export interface MemoryQueue {
   definition: QueueDefinition;
   messages: Agenda<QueuedMessage>;
-  /** How many a reader has now. */
-  inFlight: number;
+  /** Those that a reader has now, by id, which is also their receipt handle. */
+  inFlight: Map<string, QueuedMessage>;
   /** Those of `messages` that a reader has left, by when they show again. Until then SQS counts them as in flight. */
   left: Agenda<true>;
 }
@@ -41,7 +45,7 @@ export class MemoryQueues implements MemoryService {
     const old = new Map(this.byName);
     this.byName.clear();
     for (const definition of definitions) {
-      const queue = old.get(definition.name) ?? { messages: new Agenda(), inFlight: 0, left: new Agenda() };
+      const queue = old.get(definition.name) ?? { messages: new Agenda(), inFlight: new Map(), left: new Agenda() };
       this.byName.set(definition.name, Object.assign(queue, { definition }) as MemoryQueue);
     }
   }
@@ -54,15 +58,17 @@ export class MemoryQueues implements MemoryService {
   receive(queue: MemoryQueue): QueuedMessage[] {
     const now = this.#now();
     const length = Math.min(queue.definition.batchSize, queue.messages.countUpTo(now));
-    queue.inFlight += length;
-    return Array.from({ length }, () => queue.messages.take(now) as QueuedMessage);
+    const visibleAt = now + queue.definition.visibilitySeconds * 1000;
+    const batch = Array.from({ length }, () => ({ ...(queue.messages.take(now) as QueuedMessage), visibleAt }));
+    for (const message of batch) queue.inFlight.set(message.messageId, message);
+    return batch;
   }
 
   /** Deletes a batch, but for the messages that its reader did not deal with: they come again when their visibility ends. */
-  release(queue: MemoryQueue, batch: readonly QueuedMessage[], failed: readonly string[], receivedAt: number): void {
-    const visibleAt = receivedAt + queue.definition.visibilitySeconds * 1000;
-    queue.inFlight -= batch.length;
-    for (const message of batch.filter(({ messageId }) => failed.includes(messageId))) {
+  release(queue: MemoryQueue, batch: readonly QueuedMessage[], failed: readonly string[]): void {
+    for (const { visibleAt = 0, ...message } of batch) {
+      queue.inFlight.delete(message.messageId);
+      if (!failed.includes(message.messageId)) continue;
       if (message.receives + 1 >= queue.definition.maxReceiveCount) this.deadLetters.push(message.body);
       else {
         queue.messages.add(visibleAt, { ...message, receives: message.receives + 1 });
@@ -77,7 +83,7 @@ export class MemoryQueues implements MemoryService {
     const visible = messages.countUpTo(now);
     return {
       ApproximateNumberOfMessages: String(visible),
-      ApproximateNumberOfMessagesNotVisible: String(inFlight + left.size),
+      ApproximateNumberOfMessagesNotVisible: String(inFlight.size + left.size),
       ApproximateNumberOfMessagesDelayed: String(messages.size - visible - left.size),
     };
   }
@@ -90,6 +96,11 @@ export class MemoryQueues implements MemoryService {
     if (operation === "GetQueueAttributes") return { Attributes: this.#attributesOf(queue) };
     const entries = input.Entries ?? [input];
     if (entries.length > 10) throw awsError("TooManyEntriesInBatchRequest", "A batch holds at most 10 entries.");
+    if (operation === "ChangeMessageVisibilityBatch") {
+      for (const { ReceiptHandle = "", VisibilityTimeout = 0 } of entries)
+        Object.assign(queue.inFlight.get(ReceiptHandle) ?? {}, { visibleAt: now + VisibilityTimeout * 1000 });
+      return { Successful: entries.map(({ Id }) => ({ Id })), Failed: [] };
+    }
     for (const { MessageBody, DelaySeconds = 0 } of entries) {
       if (!Number.isInteger(DelaySeconds) || DelaySeconds < 0 || DelaySeconds > 900)
         throw awsError("InvalidParameterValue", `DelaySeconds is ${DelaySeconds}`);

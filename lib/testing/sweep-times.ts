@@ -1,4 +1,4 @@
-import { STRAGGLER_MS } from "../engine/dispatch/sweep.ts";
+import { STRAGGLER_MS } from "../engine/dispatch/stragglers.ts";
 import { LOOKAHEAD_MS } from "../engine/storage/hints.ts";
 import { MINUTE } from "../rules/duration.ts";
 import type { MemoryTable, RawItem } from "./table.ts";

@@ -217,8 +217,15 @@ export class World extends Timeline {
   /** Gives the ids of the messages that failed, or nothing if the Lambda died. */
   #read({ name, timeoutSeconds }: QueueDefinition, batch: QueuedMessage[]): Promise<string[] | undefined> {
     const definition = this.#definitions.get(name);
+    const records = batch.map(({ messageId, body, receives }) => ({
+      messageId,
+      body,
+      receiptHandle: messageId,
+      eventSourceARN: this.settings.queueArnPrefix + name,
+      attributes: { ApproximateReceiveCount: String(receives + 1) },
+    }));
     return this.#lambdas.invoke(name, timeoutSeconds, (engine, call) =>
-      readBatch(engine, batch, (body) =>
+      readBatch(engine, records, (body) =>
         definition ? readAsWorker(engine, Object.assign(call, { definition }), body) : readAsClock(engine, call, body),
       ),
     );

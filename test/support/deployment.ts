@@ -1,21 +1,12 @@
 import { defineFunction } from "cog-workflows";
 import { createClient } from "cog-workflows/client";
 import { expect, onTestFinished } from "vitest";
+import { seeded } from "../../lib/testing/seeded.ts";
 import { API_ORIGIN, World } from "../../lib/testing/world.ts";
 
 export const START = Date.parse("2027-01-04T10:00:30Z");
 
-/** A small seeded generator, so that every run of a test is the same. */
-export function seeded(seed) {
-  let state = seed >>> 0;
-  const next = () => {
-    state = (state + 0x6d2b79f5) >>> 0;
-    let mixed = Math.imul(state ^ (state >>> 15), state | 1);
-    mixed ^= mixed + Math.imul(mixed ^ (mixed >>> 7), mixed | 61);
-    return (mixed ^ (mixed >>> 14)) >>> 0;
-  };
-  return () => (next() * 2 ** 21 + (next() >>> 11)) / 2 ** 53;
-}
+export { seeded };
 
 export const range = (count) => Array.from({ length: count }, (_, index) => index);
 
