@@ -1,5 +1,6 @@
 import type { Engine } from "../engine/engine.ts";
 import { findKey, ROLES, type Role } from "../engine/keys/keys.ts";
+import { findWatchedRun, isToken } from "../engine/keys/tokens.ts";
 import { spendRate } from "../engine/keys/usage.ts";
 import { BULK_FUNCTION, belongsTo, isDeleting, type RunRecord } from "../engine/runs/record.ts";
 import { getRun } from "../engine/runs/stored.ts";
@@ -26,6 +27,11 @@ async function identify({ engine, usage }: Services, authorization: string | und
       null,
       CHALLENGE,
     );
+  if (isToken(secret)) {
+    const onlyRun = await findWatchedRun(engine, secret);
+    if (!onlyRun) throw new Refusal(401, "This token is unknown, or has expired", null, CHALLENGE);
+    return { role: "read", user: null, keyId: null, onlyRun };
+  }
   const key = await findKey(engine, secret);
   if (!key) throw new Refusal(401, "This key is unknown, or was revoked", null, CHALLENGE);
   const waitMs = await spendRate(engine, key);
@@ -53,6 +59,8 @@ export async function admitCaller(
 ): Promise<Caller> {
   if (route.role === "anyone") return { role: "read", user: null, keyId: null };
   const caller = await identify(services, authorization);
+  if (caller.onlyRun && !route.takesToken)
+    throw new Refusal(403, "A run's token reads only that run's status, progress, result and stream");
   checkRole(caller, route.role);
   if (route.isGlobal && caller.user !== null)
     throw new Refusal(403, "This affects every user, so it needs a key that is bound to none");
@@ -82,10 +90,14 @@ export function mayRead({ user }: Caller, item: { user: string }): boolean {
 
 type Access = Pick<Request, "engine" | "caller">;
 
+function maySee({ user, onlyRun }: Caller, run: RunRecord): boolean {
+  if (onlyRun) return run.id === onlyRun.id && run.order === onlyRun.order;
+  return user === null || belongsTo(run, user);
+}
+
 export async function visibleRun({ engine, caller }: Access, id: string): Promise<RunRecord> {
   const run = /^\w{1,64}$/.test(id) ? await getRun(engine, id) : undefined;
-  if (!run || isDeleting(run) || (caller.user !== null && !belongsTo(run, caller.user)))
-    throw new Refusal(404, `No run ${quote(id)}`);
+  if (!run || isDeleting(run) || !maySee(caller, run)) throw new Refusal(404, `No run ${quote(id)}`);
   return run;
 }
 

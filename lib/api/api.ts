@@ -13,7 +13,7 @@ const COMMON_HEADERS = { "cache-control": "no-store", "x-content-type-options": 
 function findRoute(method: string, path: string): { route: Route; params: Record<string, string> } {
   const allowed = new Set<string>();
   for (const route of ROUTES) {
-    const params = matchPath(route.path, path);
+    const params = matchPath(route, path);
     // Uptime checkers send HEAD. It must change nothing, and one of the original Cog's GET routes does.
     const isLook = method === "HEAD" && route.method === "GET" && route.role !== "run";
     if (params && (route.method === method || route.method === "ANY" || isLook)) return { route, params };
@@ -36,7 +36,7 @@ async function answer(services: Services, event: HttpEvent): Promise<Answer> {
   // The gateway adds the CORS headers, but hands a preflight to the Lambda. Any other OPTIONS is a public route's.
   if (method === "OPTIONS" && (headers["access-control-request-method"] || !rawPath.startsWith("/hooks/")))
     return new Answer(204, {});
-  const { route, params } = findRoute(method, rawPath.replace(/(?<=.)\/$/, ""));
+  const { route, params } = findRoute(method, rawPath);
   const caller = await admitCaller(services, route, headers.authorization);
   const query = route.query ? parseQuery(route.query, event.queryStringParameters) : {};
   const given = route.body || route.describedBody ? bodyOf(event) : undefined;

@@ -51,6 +51,11 @@ function parametersOf({ path, query, startsWork }: Route): object[] {
   ];
 }
 
+function accessOf({ role, takesToken }: Route): string {
+  if (role === "anyone") return "Needs no key.";
+  return `Needs a key with the role \`${role}\` or a higher one${takesToken ? ", or the run's token" : ""}.`;
+}
+
 function operationOf(components: Components, route: Route, own?: FunctionSummary): object {
   const operationId = [route.method.toLowerCase(), ...route.path.split(/[/:]+/).filter(Boolean)].join("_");
   const body = route.describedBody ?? route.body;
@@ -60,8 +65,7 @@ function operationOf(components: Components, route: Route, own?: FunctionSummary
   return {
     operationId,
     summary: own?.description || route.summary,
-    description:
-      route.role === "anyone" ? "Needs no key." : `Needs a key with the role \`${route.role}\` or a higher one.`,
+    description: accessOf(route),
     security: route.role === "anyone" ? [] : [{ key: [] }],
     parameters: parametersOf(route),
     requestBody: body && { content: json(components.add(`${operationId}.body`, bodySchema)) },

@@ -1,6 +1,7 @@
 import type * as z from "zod";
 import type { Engine } from "../engine/engine.ts";
 import type { Role } from "../engine/keys/keys.ts";
+import type { WatchedRun } from "../engine/keys/tokens.ts";
 import type { UsageMeter } from "../engine/keys/usage.ts";
 import type { FunctionDefinition } from "../function/define.ts";
 import type { FunctionSummary } from "../rules/catalog.ts";
@@ -22,6 +23,8 @@ export interface Caller {
   /** The user that the key is bound to. */
   user: string | null;
   keyId: string | null;
+  /** For the bearer of a run's token, that run. */
+  onlyRun?: WatchedRun;
 }
 
 type ParameterNames<Path> = Path extends `${string}:${infer Rest}`
@@ -49,9 +52,13 @@ export interface Route<
   method: "GET" | "POST" | "PUT" | "DELETE" | "ANY";
   /** `:name` is one part of the path, and a last `*` any number of them. */
   path: Path;
+  /** Its last parameter may hold "/". */
+  takesRest?: true;
   summary: string;
   /** The lowest that may call it. */
   role: Role | "anyone";
+  /** A run's token may call it too. It finds its run by `visibleRun`. */
+  takesToken?: true;
   /** It affects every user, so a key that is bound to one may not call it. */
   isGlobal?: true;
   /** It is refused during a panic. */
@@ -75,9 +82,10 @@ export function route<
 }
 
 /** API Gateway has decoded the path already, so nothing is decoded here. */
-export function matchPath(pattern: string, path: string): Record<string, string> | undefined {
+export function matchPath({ path: pattern, takesRest }: Route, path: string): Record<string, string> | undefined {
   const wanted = pattern.split("/");
-  const parts = path.split("/");
+  const parts = (takesRest ? path : path.replace(/(?<=.)\/$/, "")).split("/");
+  if (takesRest) parts.push(parts.splice(wanted.length - 1).join("/"));
   if (wanted.at(-1) === "*" ? parts.length < wanted.length - 1 : parts.length !== wanted.length) return undefined;
   const params: Record<string, string> = {};
   for (const [at, sign] of wanted.entries()) {

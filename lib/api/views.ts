@@ -45,6 +45,15 @@ export async function showRun(engine: Engine, run: RunRecord, room: Room = new R
   };
 }
 
+/** All that the bearer of its token may see of a run. */
+export async function showWatchedRun(
+  engine: Engine,
+  run: RunRecord,
+): Promise<Pick<Run, "id" | "status" | "progress" | "result">> {
+  const result = await new Room().show(engine, run.result, "result");
+  return { id: run.id, status: run.state.status, progress: JSON.parse(run.progress ?? "null"), result };
+}
+
 export async function showStep(engine: Engine, step: StepRecord, room: Room): Promise<Step> {
   const { name, message, stack } = JSON.parse(step.error ?? "{}");
   return {

@@ -13,6 +13,8 @@ const WAIT_SECONDS = 20;
 const UNFINISHED = ["delayed", "queued", "running", "waiting"];
 
 const runPath = (id: string, rest = ""): string => `/v1/runs/${encodeURIComponent(id)}${rest}`;
+// The key goes in the query, where any text survives.
+const storePath = (name: string): string => `/v1/functions/${encodeURIComponent(name)}/store/-`;
 const workflowPath = (name: string, rest = ""): string => `/v1/workflows/${encodeURIComponent(name)}${rest}`;
 
 /**
@@ -87,6 +89,11 @@ export function createClient<Functions = FunctionReference>(options: ClientOptio
       retry: (id) => request("POST", runPath(id, "/retry")),
       pause: (id) => request("POST", runPath(id, "/pause")),
       resume: (id) => request("POST", runPath(id, "/resume")),
+      token: (id, body) => request("POST", runPath(id, "/token"), { body }),
+    },
+    store: {
+      get: (name, key) => request("GET", storePath(name), { query: { key } }),
+      delete: (name, key) => request("DELETE", storePath(name), { query: { key } }),
     },
     workflows: {
       list: (filter) => list("/v1/workflows", filter),

@@ -93,6 +93,13 @@ export interface Client<Functions = FunctionReference> {
     /** The run starts no further step, attempt or child until it is resumed. */
     pause(id: string): Promise<Run>;
     resume(id: string): Promise<Run>;
+    /** A key for a browser: it reads this run's status, progress, result and stream, for 15 minutes or `ttl`. */
+    token(id: string, options?: { ttl?: Duration }): Promise<{ token: string }>;
+  };
+  /** A function's `ctx.store`. `get` of a missing key is a 404. */
+  store: {
+    get<Value = unknown>(name: NameIn<Functions>, key: string): Promise<{ key: string; value: Value }>;
+    delete(name: NameIn<Functions>, key: string): Promise<{ key: string }>;
   };
   workflows: {
     list(filter?: { user?: string }): List<Workflow>;

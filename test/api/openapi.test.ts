@@ -16,6 +16,7 @@ const tree = fn(
   "tree",
   async (_, ctx) => {
     ctx.log.info("hello", { a: 1 });
+    await ctx.store.set("k", 1);
     await ctx.files.put("a.txt", "a", { tags: ["x"] });
     await ctx.step.invoke("child", "echo", 1);
     await ctx.step.waitForEvent("wait", { name: "never" });
@@ -81,7 +82,10 @@ test("a real reply of every JSON route fits it", async () => {
       responses[200].content["application/json"] ? `${method.toUpperCase()} ${path}` : [],
     ),
   );
-  for (const line of jsonRoutes) if (line.startsWith("GET") && !line.includes("remove")) await check(line);
+  for (const line of jsonRoutes) if (line.startsWith("GET") && !/remove|store/.test(line)) await check(line);
+  for (const method of ["GET", "DELETE"])
+    await check(`${method} /v1/functions/{name}/store/{key}`, undefined, { name: "tree", key: "k" });
+  await check("POST /v1/runs/{id}/token", { ttl: "1h" });
   for (const action of ["pause", "resume", "cancel", "retry"]) await check(`POST /v1/runs/{id}/${action}`);
   for (const action of ["cancel", "retry", "delete"]) await check(`POST /v1/bulk/${action}`, { dryRun: true });
   for (const action of ["pause", "resume"])

@@ -19,6 +19,7 @@ const project = makeProject({
         ctx.log.info("begun", { rows: 4 });
         ctx.progress({ done: 1, total: 4 });
         await ctx.files.put("out.csv", "a,b");
+        await ctx.store.set("last/?", [1]);
       });
       const word = await ctx.step.waitForEvent("go", { name: "go", key: "k" });
       ctx.log.warn("ending");
@@ -67,6 +68,11 @@ describe.concurrent("against a server", () => {
     expect((await run("runs", "result", id)).stdout).toBe('"word"\n');
     expect((await run("runs", "files", id)).stdout).toMatch(/out\.csv +3 /);
     expect((await run("runs", "download", id, "out.csv")).stdout).toBe("a,b");
+
+    const token = (await run("runs", "token", id, "--ttl", "1m")).stdout.trim();
+    expect((await call(host.url, `/v1/runs/${id}`, undefined, token)).data.result).toBe("word");
+    expect(JSON.parse((await run("functions", "store", "get", "works", "last/?")).stdout)).toEqual([1]);
+    expect((await run("functions", "store", "delete", "works", "last/?")).stdout).toBe("Deleted last/?\n");
   });
 
   test("a failed run is exit code 1, its error stays text, and bulk finds it", async ({ expect }) => {

@@ -70,6 +70,8 @@ test("the samples do what their pages say", async () => {
 
   vi.stubGlobal("fetch", cog.fetch);
   expect(await (await import(join(dir, "client.ts"))).welcome("http://cog.invalid")).toBe("Hello, team");
+  const { begin, finish } = await import(join(dir, "watched.ts"));
+  expect(await finish("http://cog.invalid", await begin("http://cog.invalid"))).toEqual({ text: "Hello, visitor" });
 });
 
 test("every link leads to a file and a heading that exist", () => {

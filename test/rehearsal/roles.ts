@@ -4,21 +4,26 @@ import { REGION } from "./aws/account.ts";
 import type { Rehearsal } from "./rehearsal.ts";
 
 export function describeRoles(rehearsal: () => Rehearsal) {
-  test.each(["keys", "usage#1", "rate#1", "flags", "sweeper"])("a function's role may not write %s", async (pk) => {
-    const { lambdas, callers, endpoint, account } = rehearsal().cloud;
-    const { roleArn, variables } = [...lambdas.values()].find(({ name }) => name.includes("exampleFunc")).configuration;
-    callers.set("function", { roleArn, lineage: [] });
-    const credentials = { accessKeyId: "function", secretAccessKey: "rehearsal" };
-    const client = new DynamoDBClient({ region: REGION, endpoint, credentials });
-    const put = new PutItemCommand({ TableName: variables.COG_TABLE, Item: { pk: { S: pk }, sk: { S: "mine" } } });
-    await expect(client.send(put)).rejects.toThrow("not authorized to perform dynamodb:PutItem");
-    client.destroy();
-    expect(account.faults.splice(0)).toHaveLength(1);
+  test.each(["keys", "usage#1", "rate#1", "token#1", "flags", "sweeper"])(
+    "a function's role may not write %s",
+    async (pk) => {
+      const { lambdas, callers, endpoint, account } = rehearsal().cloud;
+      const { roleArn, variables } = [...lambdas.values()].find(({ name }) =>
+        name.includes("exampleFunc"),
+      ).configuration;
+      callers.set("function", { roleArn, lineage: [] });
+      const credentials = { accessKeyId: "function", secretAccessKey: "rehearsal" };
+      const client = new DynamoDBClient({ region: REGION, endpoint, credentials });
+      const put = new PutItemCommand({ TableName: variables.COG_TABLE, Item: { pk: { S: pk }, sk: { S: "mine" } } });
+      await expect(client.send(put)).rejects.toThrow("not authorized to perform dynamodb:PutItem");
+      client.destroy();
+      expect(account.faults.splice(0)).toHaveLength(1);
 
-    const resource = account.statementsOf(roleArn).find(({ Effect }) => Effect === "Deny").Resource as string;
-    const may = (action: string, key: string) =>
-      account.allows({ principal: roleArn, action, resource, context: { "dynamodb:LeadingKeys": [key] } });
-    for (const action of ["dynamodb:UpdateItem", "dynamodb:DeleteItem"])
-      expect([may(action, pk), may(action, "run#1")]).toEqual([false, true]);
-  });
+      const resource = account.statementsOf(roleArn).find(({ Effect }) => Effect === "Deny").Resource as string;
+      const may = (action: string, key: string) =>
+        account.allows({ principal: roleArn, action, resource, context: { "dynamodb:LeadingKeys": [key] } });
+      for (const action of ["dynamodb:UpdateItem", "dynamodb:DeleteItem"])
+        expect([may(action, pk), may(action, "run#1")]).toEqual([false, true]);
+    },
+  );
 }

@@ -7,7 +7,9 @@ import { keyRoutes } from "./keys.ts";
 import { originalRoutes } from "./original.ts";
 import { runPartRoutes } from "./run-parts.ts";
 import { runRoutes } from "./runs.ts";
+import { storeRoutes } from "./store.ts";
 import { systemRoutes } from "./system.ts";
+import { tokenRoutes } from "./tokens.ts";
 import { workflowRoutes } from "./workflows.ts";
 
 /** The first that matches answers. */
@@ -15,9 +17,11 @@ export const ROUTES: readonly Route[] = [
   ...originalRoutes,
   ...runRoutes,
   ...runPartRoutes,
+  ...tokenRoutes,
   ...bulkRoutes,
   ...workflowRoutes,
   ...functionRoutes,
+  ...storeRoutes,
   ...hookRoutes,
   ...keyRoutes,
   ...systemRoutes,

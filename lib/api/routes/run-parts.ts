@@ -37,6 +37,7 @@ export const runPartRoutes: Route[] = [
     path: "/v1/runs/:id/result",
     summary: "Download a run's result as bare JSON, whatever its size. A large one is a redirect to S3",
     role: "read",
+    takesToken: true,
     query: z.object({
       link: z.stringbool().default(false).describe("In place of a redirect, answer with `data: { url }`"),
     }),

@@ -13,12 +13,13 @@ import { checkCount, LIMITS } from "../../rules/limits.ts";
 import { Refusal } from "../../rules/refusal.ts";
 import { changeableRun, visibleRun } from "../access.ts";
 import { toRefusal } from "../errors.ts";
+import { jsonAnswer } from "../http.ts";
 import { pageQuery, pageShape, showPage } from "../paging.ts";
 import { type Route, route } from "../route.ts";
 import { batchShape, runShape, statusShape } from "../shapes.ts";
 import { awaitEnd, readRunRequest, runRequestShape, waitQuery } from "../start-run.ts";
 import { Room } from "../values.ts";
-import { showRun } from "../views.ts";
+import { showRun, showWatchedRun } from "../views.ts";
 
 const statusesParameter = z
   .string()
@@ -108,13 +109,16 @@ export const runRoutes: Route[] = [
   route({
     method: "GET",
     path: "/v1/runs/:id",
-    summary: "Read a run",
+    summary: "Read a run. Its token gets only `id`, `status`, `progress` and `result`",
     role: "read",
+    takesToken: true,
     query: waitQuery,
     data: runShape,
     async handle(request) {
-      const { engine, params, query } = request;
-      return showRun(engine, await awaitEnd(engine, await visibleRun(request, params.id), query.wait));
+      const { engine, caller, params, query } = request;
+      const run = await awaitEnd(engine, await visibleRun(request, params.id), query.wait);
+      if (!caller.onlyRun) return showRun(engine, run);
+      return jsonAnswer({ code: 200, message: "OK", data: await showWatchedRun(engine, run) });
     },
   }),
   route({

@@ -3,9 +3,11 @@ import type { FunctionInfo, Page } from "../../api/shapes.ts";
 import type { Engine } from "../../engine/engine.ts";
 import { formatDuration } from "../../local/terminal.ts";
 import { operate } from "../direct.ts";
-import { brief, type Column, say, when } from "../output.ts";
+import { brief, type Column, printJson, say, when } from "../output.ts";
 import { ask, asTable, show } from "../server.ts";
 import { examples, paged, segment } from "../usage.ts";
+
+type StoredValue = { key: string; value?: unknown };
 
 const COLUMNS: Column<FunctionInfo>[] = [
   ["name", ({ name }) => name],
@@ -30,11 +32,31 @@ async function setPaused(engine: Engine, name: string, paused: boolean): Promise
   return { name, paused };
 }
 
+function addStore(functions: Command): void {
+  const store = functions.command("store").description("read or delete one value of a function's ctx.store");
+  for (const [action, method, description, forPeople] of [
+    ["get", "GET", "print it as JSON", ({ value }: StoredValue) => printJson(value)],
+    ["delete", "DELETE", "delete it, if it is there", ({ key }: StoredValue) => say(`Deleted ${key}`)],
+  ] as const) {
+    store
+      .command(action)
+      .description(description)
+      .argument("<name>", "the function", segment)
+      .argument("<key>", "the value's key")
+      .action((name: string, key: string, _options, command) =>
+        ask(command, [method, `/v1/functions/${name}/store/-`, { query: { key } }], forPeople),
+      );
+  }
+}
+
 export function addFunctions(program: Command): void {
   const functions = program
     .command("functions")
-    .description("list, pause and resume functions")
-    .addHelpText("after", examples("cog functions", "cog functions pause sendDigest"));
+    .description("list, pause and resume functions, and look into their stores")
+    .addHelpText(
+      "after",
+      examples("cog functions", "cog functions pause sendDigest", "cog functions store get rates EUR"),
+    );
 
   paged(
     functions.command("list", { isDefault: true }).description("all functions, with their recent runs (the default)"),
@@ -56,4 +78,5 @@ export function addFunctions(program: Command): void {
         show(command, data, () => say(`${done} ${name}`));
       });
   }
+  addStore(functions);
 }

@@ -7,7 +7,7 @@ import { inert, styleOf } from "../../local/terminal.ts";
 import { formatLog, readLog, report, runTime } from "../follow.ts";
 import { brief, type Column, paint, print, printJson, remark, when } from "../output.ts";
 import { ask, asTable, connect, show } from "../server.ts";
-import { examples, paged, segment } from "../usage.ts";
+import { examples, paged, segment, textOrMs } from "../usage.ts";
 
 const RUN_COLUMNS: Column<Run>[] = [
   ["id", (run) => run.id],
@@ -88,6 +88,12 @@ export function addRuns(program: Command): void {
       ),
     );
   }
+
+  about("token", "a key that reads only its status, progress, result and stream")
+    .option("--ttl <duration>", "for how long, up to a day (default: 15m)", textOrMs)
+    .action((id: string, body, command) =>
+      ask<{ token: string }>(command, ["POST", `/v1/runs/${id}/token`, { body }], ({ token }) => print(token)),
+    );
 
   about("result", "its result as JSON, however large").action(async (id: string, _options, command) => {
     printJson(await (await (await connect(command)).download(`/v1/runs/${id}/result`)).json());

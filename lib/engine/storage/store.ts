@@ -42,25 +42,36 @@ async function setValue(engine: Engine, key: Key, text: string, validUntil: numb
   }
 }
 
+function itemKey(functionName: string, key: string): Key {
+  return { pk: `value#${derivedId(functionName, checkText("key", key, 1024))}`, sk: "value" };
+}
+
+/** What `load` makes of the value. Nothing if there is none. */
+export async function readValue<Value>(
+  engine: Engine,
+  functionName: string,
+  key: string,
+  load: (payload: Payload) => Promise<Value>,
+): Promise<Value | undefined> {
+  for (let missing: string | undefined; ; ) {
+    const stored = await engine.table.get<StoredValue>(itemKey(functionName, key));
+    if (!stored || (stored.validUntil ?? Number.POSITIVE_INFINITY) <= engine.clock.now()) return undefined;
+    try {
+      return await load(stored.value);
+    } catch (error) {
+      // It was replaced between the two reads.
+      if (!isError(error, "NoSuchKey") || stored.rev === missing) throw error;
+      missing = stored.rev;
+    }
+  }
+}
+
 /** `ctx.store`: JSON by key, shared by all runs of one function. */
 export function storeOf(engine: Engine, functionName: string): Context["store"] {
-  const keyOf = (key: string): Key => ({
-    pk: `value#${derivedId(functionName, checkText("key", key, 1024))}`,
-    sk: "value",
-  });
+  const keyOf = (key: string): Key => itemKey(functionName, key);
   return {
     async get<Value>(key: string): Promise<Value | null> {
-      for (let missing: string | undefined; ; ) {
-        const stored = await engine.table.get<StoredValue>(keyOf(key));
-        if (!stored || (stored.validUntil ?? Number.POSITIVE_INFINITY) <= engine.clock.now()) return null;
-        try {
-          return await loadPayload<Value>(engine, stored.value);
-        } catch (error) {
-          // It was replaced between the two reads.
-          if (!isError(error, "NoSuchKey") || stored.rev === missing) throw error;
-          missing = stored.rev;
-        }
-      }
+      return (await readValue(engine, functionName, key, (payload) => loadPayload<Value>(engine, payload))) ?? null;
     },
     async set(key, value, options = {}) {
       checkNames("store.set", options, ["ttl"]);
