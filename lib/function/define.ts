@@ -59,9 +59,13 @@ export interface FunctionOptions<
   batch?: number;
   /** The most Lambdas that it takes at once, 2 to 1,000, in place of the environment's. */
   maxWorkers?: number;
-  concurrency?: number | ({ limit: number } & Keyed<Parsed<InputSchema>>);
+  concurrency?:
+    | number
+    | (({ limit: number; total?: number } | { limit?: number; total: number }) & Keyed<Parsed<InputSchema>>);
   rateLimit?: { limit: number; per: Duration } & Keyed<Parsed<InputSchema>>;
-  debounce?: { period: Duration } & Keyed<Parsed<InputSchema>>;
+  debounce?: { period: Duration; maxDelay?: Duration } & Keyed<Parsed<InputSchema>>;
+  /** One unfinished run for each user and key. `mode` says what a newcomer does. */
+  singleton?: { mode: "skip" | "cancel" | "queue" } & Keyed<Parsed<InputSchema>>;
   /** Not started this long after it was due, a run ends `skipped`. */
   startWithin?: Duration;
   /** Unfinished this long after its first start, a run ends `failed`. */

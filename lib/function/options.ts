@@ -52,6 +52,24 @@ const schema = expect("a zod schema or another Standard Schema", (value) => "~st
 // The slots of one key live in one table item.
 const slots = whole(1, 10_000);
 
+const concurrency: Check = (value) => {
+  if (!isRecord(value)) return slots(value);
+  // The slots of a total also name their keys, so fewer fit.
+  const checks = { limit: slots, key: callback, total: whole(1, 5000) };
+  if (value.total === undefined) return fields(checks, ["limit"])(value);
+  return fields(checks)(value) ?? (value.key ? undefined : "total needs key. Without keys, give only limit");
+};
+
+const debounce: Check = (value) => {
+  const wait = duration("1ms", "366d");
+  const fault = fields({ period: wait, maxDelay: wait, key: callback }, ["period"])(value);
+  if (fault) return fault;
+  const { period, maxDelay = period } = value as { period: Duration; maxDelay?: Duration };
+  return parseDuration(maxDelay) < parseDuration(period)
+    ? `maxDelay: must be at least the period, ${JSON.stringify(period)}, not ${JSON.stringify(maxDelay)}`
+    : undefined;
+};
+
 const listOf =
   (check: Check, least = 0): Check =>
   (value) =>
@@ -115,9 +133,16 @@ const checkAll = fields(
     memory: whole(128, 10_240),
     batch: whole(1, 10_000),
     maxWorkers: whole(MAX_WORKERS.least, MAX_WORKERS.most),
-    concurrency: (value) => (isRecord(value) ? fields({ limit: slots, key: callback }, ["limit"]) : slots)(value),
+    concurrency,
     rateLimit: fields({ limit: whole(1, 1e9), per: duration("1ms", "366d"), key: callback }, ["limit", "per"]),
-    debounce: fields({ period: duration("1ms", "366d"), key: callback }, ["period"]),
+    debounce,
+    singleton: fields(
+      {
+        mode: expect('"skip", "cancel" or "queue"', (mode) => mode === "skip" || mode === "cancel" || mode === "queue"),
+        key: callback,
+      },
+      ["mode"],
+    ),
     startWithin: duration("1ms", "366d"),
     finishWithin: duration("1ms", "366d"),
     schedulable: expect("true or false", (value) => typeof value === "boolean"),
@@ -147,9 +172,12 @@ export function checkOptions(options: { name: string; run?: unknown; route?: unk
   if (fault) throw new TypeError(`Function ${JSON.stringify(options?.name ?? "")}: ${fault}`);
 }
 
-export function slotsOf({ concurrency }: { concurrency?: number | { limit: number } }): number | undefined {
-  if (typeof concurrency !== "object") return concurrency;
-  return "total" in concurrency && typeof concurrency.total === "number" ? concurrency.total : concurrency.limit;
+export function slotsOf({
+  concurrency,
+}: {
+  concurrency?: number | { limit?: number; total?: number };
+}): number | undefined {
+  return typeof concurrency === "object" ? (concurrency.total ?? concurrency.limit) : concurrency;
 }
 
 export function timeoutMsOf(options: { timeout?: Duration }): number {

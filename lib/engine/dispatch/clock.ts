@@ -2,8 +2,11 @@ import { derivedId } from "../../rules/ids.ts";
 import type { LambdaCall } from "../attempt/lease.ts";
 import type { Engine } from "../engine.ts";
 import { type EventRecord, lookAtEvent } from "../events/events.ts";
+import { lookAtOrphanedWatch } from "../gates/deploys.ts";
 import type { Gate } from "../gates/gate.ts";
 import { lookAtGate } from "../gates/look.ts";
+import { lookAtSingleton, type Singleton } from "../gates/singleton.ts";
+import type { Watch } from "../gates/watch.ts";
 import { lookAtGroup } from "../joins/look.ts";
 import type { Group } from "../joins/record.ts";
 import { bulkFunction } from "../lifecycle/bulk.ts";
@@ -18,13 +21,15 @@ import { lookAtRun } from "./look-at-run.ts";
 import { sweep } from "./sweep.ts";
 
 async function lookAtItem(engine: Engine, call: LambdaCall, hint: Hint): Promise<void> {
-  const item = await engine.table.get<Group | Gate | EventRecord | Notice | StoredValue>(hint);
+  const item = await engine.table.get<Group | Gate | EventRecord | Notice | StoredValue | Singleton | Watch>(hint);
   // A timer for a `dueAt` that has since moved is out of date.
   if (!item || (hint.at !== undefined && !isDue(engine, item))) return;
   if (item.kind === "group") await follow(engine, await lookAtGroup(engine, item), call.deadline);
   else if (item.kind === "gate") await lookAtGate(engine, item);
   else if (item.kind === "event") await lookAtEvent(engine, item, isDue(engine, item));
   else if (!isDue(engine, item)) return;
+  else if (item.kind === "singleton") await lookAtSingleton(engine, item);
+  else if (item.kind === "watch") await lookAtOrphanedWatch(engine, item);
   else if (item.kind === "notice") await lookAtNotice(engine, item);
   else if (item.kind === "value") await dropValue(engine, item);
 }

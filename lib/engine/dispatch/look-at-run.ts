@@ -2,7 +2,10 @@ import { CLOCK_QUEUE } from "../../aws/queue-definition.ts";
 import { failure } from "../../rules/failure.ts";
 import type { Invocation } from "../attempt/lease.ts";
 import type { Engine } from "../engine.ts";
+import { lookAtWatch } from "../gates/deploys.ts";
+import { flowOf } from "../gates/flow.ts";
 import { releaseSlot } from "../gates/slots.ts";
+import { WATCH_PREFIX } from "../gates/watch.ts";
 import { expire, purge } from "../lifecycle/retention.ts";
 import { endRun } from "../runs/change.ts";
 import { endOverdue, hasDeadlines, isOverdue, withDeadlines } from "../runs/deadlines.ts";
@@ -41,6 +44,7 @@ async function lookAtEnded(engine: Engine, { definition }: Invocation, run: RunR
 export async function lookAtRun(engine: Engine, hint: Hint, invocation: Invocation): Promise<Look[]> {
   if (hint.recheck) await readFlags(engine, { fresh: true });
   const { options } = invocation.definition;
+  if (hint.pk.startsWith(WATCH_PREFIX)) return lookAtWatch(engine, hint, flowOf(options)).then(() => []);
   let claim = newClaim(engine, invocation);
   const claimed = hint.start && !hasDeadlines(options) && (await claimUnseen(engine, invocation, hint, claim));
   for (let run = claimed || (await readRun(engine, hint)); run; run = await readRun(engine, hint)) {

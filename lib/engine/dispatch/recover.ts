@@ -3,7 +3,7 @@ import type { Key } from "../../aws/table.ts";
 import { failure } from "../../rules/failure.ts";
 import type { Engine } from "../engine.ts";
 import type { Gate } from "../gates/gate.ts";
-import { reclaimSlots } from "../gates/slots.ts";
+import { dropUnnamedHolds } from "../gates/holds.ts";
 import { fromItem, type RunItem } from "../runs/item.ts";
 import { statusListing } from "../runs/list.ts";
 import { endOf, isRunning, leaseOf, type Running, type RunRecord } from "../runs/record.ts";
@@ -63,7 +63,7 @@ async function resume(engine: Engine, item: Unfinished): Promise<Hint[]> {
       return endLease(engine, run, { name: "Crashed", message: "Local mode stopped while the function was running" });
     return endOf(run)?.stage === "unsettled" ? [{ pk, sk }] : hintsFor(engine, run);
   }
-  if (item.kind === "gate") await reclaimSlots(engine, item, Number.POSITIVE_INFINITY);
+  if (item.kind === "gate") await dropUnnamedHolds(engine, item);
   if (item.kind !== "workflow") return [{ pk, sk }, ...armingHints(engine, item)];
   // However short it was, the stop was an outage.
   const isBehind = item.nextAt !== undefined && item.nextAt < now;

@@ -1,62 +1,106 @@
 import { failure } from "../../rules/failure.ts";
-import { derivedId, orderAt } from "../../rules/ids.ts";
+import { derivedId, orderAt, timeOf } from "../../rules/ids.ts";
 import type { Engine } from "../engine.ts";
 import { changeRun, endRun } from "../runs/change.ts";
-import { dueAtOf, hasEnded, type RunRecord } from "../runs/record.ts";
+import { hasEnded, type RunRecord, readyAtOf } from "../runs/record.ts";
 import { getRun } from "../runs/stored.ts";
 import { delayed } from "../runs/transitions.ts";
 import { lookAgain } from "../storage/hints.ts";
 import { type Item, save, toTtl } from "../storage/items.ts";
+import type { Flow } from "./flow.ts";
+import { labelOf } from "./gate.ts";
+import { inLinesOf, watchRules } from "./watch.ts";
 
-interface Latest extends Item {
+/** The latest run of a key. It stands for a burst: the runs that each came inside the period of the one before. */
+export interface Latest extends Item {
   position: string;
   runId: string;
+  /** When the burst began. */
+  since?: number;
+  /** Set with its place in its function's list, while it waits so long that a deploy should reach it. */
+  stamp?: string;
+  parentKey?: string;
+  order?: string;
 }
+
+type Rule = NonNullable<Flow["debounce"]>;
+
+const LONG_MS = 45_000;
 
 const isUnstarted = (run: RunRecord): boolean => run.attempt === 0 && !run.round;
 
+const sinceOf = (latest: Latest): number => latest.since ?? timeOf(latest.position);
+
+function endOfPeriod(latest: Latest, { periodMs, maxDelayMs = Number.POSITIVE_INFINITY }: Rule): number {
+  return Math.min(timeOf(latest.position) + periodMs, sinceOf(latest) + maxDelayMs);
+}
+
 async function skip(engine: Engine, run: RunRecord, winnerId: string): Promise<void> {
-  const { looks } = await endRun(
-    engine,
-    run,
-    "skipped",
-    failure("Debounced", `Run ${winnerId} came later`),
-    isUnstarted,
-  );
-  await lookAgain(engine, ...looks);
+  const reason = failure("Debounced", `Run ${winnerId} came later`);
+  await lookAgain(engine, ...(await endRun(engine, run, "skipped", reason, isUnstarted)).looks);
+}
+
+/** For a run that finds a later one in its place: whether that one's burst had begun inside its period. */
+async function isReplaced(engine: Engine, run: RunRecord, latest: Latest, rule: Rule): Promise<boolean> {
+  const readyAt = readyAtOf(run);
+  // It was delayed to the end of its period, which `maxDelay` may have cut short.
+  const delayedTo = run.state.status === "delayed" && run.state.until > readyAt ? run.state.until : undefined;
+  if (sinceOf(latest) >= (delayedTo ?? readyAt + rule.periodMs)) return false;
+  // For the hints of still earlier runs. If this fails, one of them starts that need not.
+  if (readyAt < sinceOf(latest)) await save<Latest>(engine, { ...latest, since: readyAt }, latest);
+  return true;
 }
 
 /**
- * True if the run is the latest of its key and its period has passed. Otherwise it is delayed or skipped.
- * Runs are compared by when they became ready, so the order in which their hints arrive does not matter.
+ * True if the run's period has passed with no later run inside it. Otherwise it is delayed or skipped. Runs are
+ * compared by when they became ready, so neither the order of their hints nor a backlog changes who is replaced.
  */
-export async function passDebounce(engine: Engine, run: RunRecord, key: string, periodMs: number): Promise<boolean> {
-  if (!isUnstarted(run)) return true;
-  const readyAt = Math.max(run.createdAt, run.scheduledFor ?? 0);
-  const until = readyAt + periodMs;
-  const mine: Latest = {
-    pk: `debounce#${derivedId(run.functionName, run.user, key)}`,
-    sk: "latest",
-    position: orderAt(readyAt) + run.order,
-    runId: run.id,
-    expiresAt: toTtl(until + engine.settings.retentionMs),
-  };
+export async function passDebounce(engine: Engine, run: RunRecord, flow: Flow, key: string): Promise<boolean> {
+  const { debounce: rule, functionName, stamp } = flow;
+  // One that was queued again has passed here, and has then waited at a gate.
+  if (!rule || !isUnstarted(run) || (run.state.status === "queued" && run.state.since !== undefined)) return true;
+  const readyAt = readyAtOf(run);
+  const place = { pk: `debounce#${derivedId(functionName, run.user, key)}`, sk: "latest" };
+  const position = orderAt(readyAt) + run.order;
   for (;;) {
-    const latest = await engine.table.get<Latest>(mine);
-    if (latest?.runId === run.id) break;
-    if (latest && latest.position > mine.position) {
+    const latest = await engine.table.get<Latest>(place);
+    const isMine = latest?.runId === run.id;
+    if (latest && !isMine && latest.position > position) {
+      if (!(await isReplaced(engine, run, latest, rule))) return true;
       await skip(engine, run, latest.runId);
       return false;
     }
-    if (!(await save(engine, mine, latest))) continue;
-    // Only to end it promptly: when its own period is over, it finds that it has lost.
-    const earlier = latest && (await getRun(engine, latest.runId));
+    const burst = latest && (isMine || readyAt < endOfPeriod(latest, rule)) ? latest : undefined;
+    const mine: Latest = { ...place, position, runId: run.id, since: burst ? sinceOf(burst) : readyAt };
+    const until = endOfPeriod(mine, rule);
+    const listed = until - engine.clock.now() > LONG_MS ? { stamp, ...inLinesOf(functionName, place) } : undefined;
+    const next = { ...mine, ...listed, expiresAt: toTtl(until + engine.settings.retentionMs) };
+    // First, since after a crash in between the earlier run might not find out that it has lost.
+    const earlier = burst && !isMine && (await getRun(engine, burst.runId));
     if (earlier) await skip(engine, earlier, run.id);
-    break;
+    if (!(isMine && latest.stamp === next.stamp) && !(await save(engine, next, latest))) continue;
+    if (until <= engine.clock.now()) return true;
+    if (listed) await watchRules(engine, functionName, stamp, until);
+    const waitsFor = { reason: "debounce", label: labelOf(key) } as const;
+    await changeRun(engine, run, (now) =>
+      isUnstarted(now) && !hasEnded(now) && (now.state.status !== "delayed" || now.state.until !== until)
+        ? delayed(now, until, waitsFor)
+        : undefined,
+    );
+    return false;
   }
-  if (until <= engine.clock.now()) return true;
-  await changeRun(engine, run, (now) =>
-    isUnstarted(now) && !hasEnded(now) && dueAtOf(now) !== until ? delayed(now, until) : undefined,
-  );
-  return false;
+}
+
+/** Ends the delay of a key's latest run, so that its worker decides again, by a deploy's new rules. */
+export async function reviewDebounce(engine: Engine, latest: Latest): Promise<void> {
+  const known = await getRun(engine, latest.runId);
+  const now = engine.clock.now();
+  const isDebounced = (run: RunRecord): boolean =>
+    isUnstarted(run) && run.state.status === "delayed" && run.state.until > now;
+  // Its worker lists it anew, and may do so as soon as the run is written.
+  const { changed } = known
+    ? await changeRun(engine, known, (run) => (isDebounced(run) ? delayed(run, now) : undefined))
+    : { changed: false };
+  if (!changed)
+    await save<Latest>(engine, { ...latest, stamp: undefined, parentKey: undefined, order: undefined }, latest);
 }

@@ -1,55 +1,70 @@
 import type { Engine } from "../engine.ts";
 import { hasEnded } from "../runs/record.ts";
 import { getRun } from "../runs/stored.ts";
-import { EVERYTHING, readFlags } from "../storage/flags.ts";
-import { arm, bySweeper, lookAgain } from "../storage/hints.ts";
+import { EVERYTHING, pauseOn, readFlags } from "../storage/flags.ts";
+import { bySweeper, isDue, lookAgain } from "../storage/hints.ts";
 import { deleteUnchanged } from "../storage/items.ts";
-import type { Gate } from "./gate.ts";
-import { nextExpiry, pruneRate } from "./rate.ts";
-import { reclaimSlots } from "./slots.ts";
+import { type Gate, getGate } from "./gate.ts";
+import { holdsOf, reclaim } from "./holds.ts";
+import { pruneRate } from "./rate.ts";
+import { moveLook, nextLookAt, ownerOf, roomAt } from "./timer.ts";
+import { usher } from "./usher.ts";
 import { hasWaiters, wakeWaiters } from "./waiters.ts";
-
-const ALL = Number.POSITIVE_INFINITY;
-
-/** Gives woken runs a moment to take their room, so that it is not handed out twice. */
-const MIN_LOOK_GAP_MS = 200;
+import { watchRules } from "./watch.ts";
 
 export async function isPaused(engine: Engine, subject: string): Promise<boolean> {
   const flags = await readFlags(engine, { fresh: true });
   return subject === EVERYTHING ? flags.panic !== undefined : flags.pausedFunctions.includes(subject);
 }
 
-async function roomAt(engine: Engine, gate: Gate): Promise<number> {
+/** Of a pause or an overlap, which lets all through or none. */
+async function isShut(engine: Engine, gate: Gate): Promise<boolean> {
   if (gate.type === "overlap") {
     const ahead = await getRun(engine, gate.subject);
-    return ahead && !hasEnded(ahead) ? 0 : ALL;
+    return ahead !== undefined && !hasEnded(ahead);
   }
-  if (gate.type === "hold") {
-    // The runs of a paused function that was then removed must still come to an end.
-    const isGone = gate.subject !== EVERYTHING && (await engine.queues.depth(gate.subject)) === undefined;
-    return !isGone && (await isPaused(engine, gate.subject)) ? 0 : ALL;
-  }
-  return (gate.limit ?? 0) - (gate.holds?.size ?? gate.used ?? 0);
+  // The runs of a paused function that was then removed must still come to an end.
+  const isGone = gate.subject !== EVERYTHING && (await engine.queues.depth(gate.subject)) === undefined;
+  return !isGone && (await isPaused(engine, gate.subject));
 }
 
-/** Takes back what has expired, wakes as many runs as there is room for, and removes a gate that is out of use. */
-export async function lookAtGate(engine: Engine, known: Gate): Promise<void> {
-  const now = engine.clock.now();
-  const gate = known.type === "rate" ? await pruneRate(engine, known) : await reclaimSlots(engine, known, now);
-  const hasMore = await wakeWaiters(
-    engine,
-    gate.pk,
-    await roomAt(engine, gate),
-    gate.type === "hold" ? { recheck: true } : {},
-  );
-  const isWaitedAt = await hasWaiters(engine, gate.pk);
-  if (!isWaitedAt && !gate.holds && !gate.used && (await deleteUnchanged(engine, gate))) return;
+/** The watch comes first: a crash in between must not leave a line asleep and unwatched. */
+async function lookLater(engine: Engine, gate: Gate, dueAt: number): Promise<void> {
+  const owner = gate.hasLine && ownerOf(gate);
+  if (owner) await watchRules(engine, owner, gate.stamp ?? "none", dueAt);
+  await moveLook(engine, gate, dueAt);
+}
 
-  const roomAgainAt = Math.max(nextExpiry(gate) ?? now + Math.min(gate.perMs ?? 0, 60_000), now + MIN_LOOK_GAP_MS);
-  const dueAt = gate.type === "rate" ? roomAgainAt : bySweeper(engine);
-  // Only the look that moves `dueAt` sends the next hint, so doubled hints die out.
-  const update = { set: { dueAt }, when: "#dueAt = :was OR #dueAt = :dueAt", values: { was: known.dueAt, dueAt } };
-  const moved = await engine.table.update<Gate>(gate, update);
-  if (moved) await arm(engine, moved);
+async function lookAtBarrier(engine: Engine, gate: Gate): Promise<void> {
+  // New rules have come. Whoever must still wait comes back.
+  if (gate.review) await engine.table.update(gate, { remove: ["review"], when: "attribute_exists(#pk)" });
+  const opens = gate.review !== undefined || !(await isShut(engine, gate));
+  const hasMore = opens && (await wakeWaiters(engine, gate.pk, gate.type === "hold" ? { recheck: true } : {}));
+  if (!(await hasWaiters(engine, gate)) && (await deleteUnchanged(engine, gate))) return;
+  await lookLater(engine, gate, bySweeper(engine));
   if (hasMore) await lookAgain(engine, gate);
+}
+
+async function lookAtLimit(engine: Engine, known: Gate): Promise<void> {
+  const pruned = known.type === "rate" ? await pruneRate(engine, known) : known;
+  if (!pruned) return;
+  const resends = isDue(engine, known);
+  let gate: Gate | undefined = (await reclaim(engine, pruned, holdsOf(pruned), { resends })) ?? pruned;
+  const isWaitedAt = await hasWaiters(engine, gate);
+  const isUnused = holdsOf(gate).length === 0 && !(gate.type === "rate" && gate.used);
+  if (!isWaitedAt && !gate.hasLine && isUnused && (await deleteUnchanged(engine, gate))) return;
+  const hasRoom = roomAt(gate, engine.clock.now()) > 0;
+  if (gate.review || isWaitedAt !== Boolean(gate.hasLine) || (isWaitedAt && hasRoom)) {
+    await usher(engine, gate, { seemsEmpty: !isWaitedAt });
+    gate = await getGate(engine, gate.pk);
+  }
+  if (!gate || !isDue(engine, gate)) return;
+  // A paused line is woken by the resume.
+  const rests = gate.hasLine && pauseOn(await readFlags(engine), gate.subject);
+  await lookLater(engine, gate, rests ? bySweeper(engine) : nextLookAt(engine, gate));
+}
+
+/** Takes back room that nobody uses, lets through as many as there is room for, and removes a gate out of use. */
+export function lookAtGate(engine: Engine, gate: Gate): Promise<void> {
+  return gate.type === "hold" || gate.type === "overlap" ? lookAtBarrier(engine, gate) : lookAtLimit(engine, gate);
 }

@@ -1,70 +1,122 @@
+import type { Update } from "../../aws/table.ts";
 import type { Engine } from "../engine.ts";
-import { arm } from "../storage/hints.ts";
-import { type Gate, type GateRules, touchGate } from "./gate.ts";
+import { type Gate, type GateRules, getGate, touchGate } from "./gate.ts";
 
 // A sliding window: each start counts until `per` has passed. Starts are summed in buckets, rounded up, so
 // that the item stays small whatever the limit.
 const BUCKETS = 20;
 
-/** A function starts a moment after it is let through, and that moment varies. */
+/** A function starts a moment after it is counted. If it takes longer than this, it is counted for longer. */
 const START_MARGIN_MS = 100;
 
-function bucketsOf(gate: Gate): { name: `until${number}`; until: number }[] {
+/** A start that counts at a gate, as that was just afterwards. */
+export interface Counted {
+  gate: Gate;
+  until: number;
+}
+
+export function bucketsOf(gate: Gate): { name: `until${number}`; until: number; count: number }[] {
   const untils = Object.keys(gate).flatMap((name) => (/^until\d+$/.test(name) ? Number(name.slice(5)) : []));
-  return untils.sort((a, b) => a - b).map((until) => ({ name: `until${until}`, until }));
+  return untils
+    .sort((a, b) => a - b)
+    .map((until) => ({ name: `until${until}`, until, count: gate[`until${until}`] ?? 0 }));
 }
 
-/** When room is next made. */
-export function nextExpiry(gate: Gate): number | undefined {
-  return bucketsOf(gate)[0]?.until;
+/** How many starts still count at that instant. */
+export function usedAt(gate: Gate, at: number): number {
+  return bucketsOf(gate).reduce((sum, { until, count }) => (until > at ? sum + count : sum), 0);
 }
 
-/** Stops counting the starts that have left the window. */
-export async function pruneRate(engine: Engine, gate: Gate): Promise<Gate> {
+function bucketFor(startAt: number, perMs = 1): number {
+  const width = Math.ceil(perMs / BUCKETS);
+  return Math.ceil((startAt + perMs + START_MARGIN_MS) / width) * width;
+}
+
+/** Stops counting the starts that have left the window. Nothing if the gate is gone. */
+export async function pruneRate(engine: Engine, gate: Gate): Promise<Gate | undefined> {
   const expired = bucketsOf(gate)
     .filter(({ until }) => until <= engine.clock.now())
-    .slice(0, 40)
-    .map(({ name }) => name);
+    .slice(0, 40);
   if (expired.length === 0) return gate;
   const pruned = await engine.table.update<Gate>(gate, {
-    add: { used: -expired.reduce((sum, name) => sum + (gate[name] ?? 0), 0) },
-    remove: expired,
-    when: expired.map((name) => `#${name} = :${name}`).join(" AND "),
+    add: { used: -expired.reduce((sum, { count }) => sum + count, 0) },
+    remove: expired.map(({ name }) => name),
+    when: expired.map(({ name }) => `#${name} = :${name}`).join(" AND "),
     values: { ...gate },
   });
-  const now = pruned ?? (await engine.table.get<Gate>(gate));
-  return now ? pruneRate(engine, now) : { ...gate, used: 0 };
+  const now = pruned ?? (await getGate(engine, gate.pk));
+  return now && pruneRate(engine, now);
 }
 
-/** A write that the SDK repeats counts twice, which errs on the safe side. */
-async function count(engine: Engine, gate: GateRules): Promise<boolean> {
-  const { perMs = 0, limit } = gate;
-  const width = Math.ceil(perMs / BUCKETS);
-  const until = Math.ceil((engine.clock.now() + perMs + Math.min(START_MARGIN_MS, perMs)) / width) * width;
-  const update = {
+/** Counts a start while fewer than `most` count. A write that the SDK repeats may count twice, which is the safe side. */
+export async function countStart(
+  engine: Engine,
+  rules: GateRules,
+  most: number,
+  { when, values, take }: Update,
+  startAt: number = engine.clock.now(),
+): Promise<Counted | undefined> {
+  const until = bucketFor(startAt, rules.perMs);
+  const gate = await touchGate(engine, rules, {
     add: { used: 1, [`until${until}`]: 1 },
-    when: "attribute_not_exists(#used) OR #used < :limit",
-    values: { limit },
-  };
-  return (await touchGate(engine, gate, update)) !== undefined;
+    take,
+    when: `(attribute_not_exists(#used) OR #used < :most)${when ? ` AND ${when}` : ""}`,
+    values: { ...values, most },
+  });
+  return gate && { gate, until };
 }
 
-/** Counts a start if the rate has room for it. If not, sees to it that the gate is looked at when it has. */
-export async function takeRate(engine: Engine, rules: GateRules): Promise<boolean> {
-  while (!(await count(engine, rules))) {
-    const stored = await engine.table.get<Gate>(rules);
-    const gate = stored && (await pruneRate(engine, stored));
-    const dueAt = gate && nextExpiry(gate);
-    if (!gate || dueAt === undefined || (gate.used ?? 0) < (rules.limit ?? 0)) continue;
-    if (dueAt < (gate.dueAt ?? 0)) {
-      const sooner = await engine.table.update<Gate>(rules, {
-        set: { dueAt },
-        when: "#dueAt >= :dueAt",
-        values: { dueAt },
-      });
-      if (sooner) await arm(engine, sooner);
-    }
-    return false;
+/** For a run that did not start after all. Only while the gate is unchanged, so that a repeat cannot give back two. */
+export async function uncount(engine: Engine, { gate, until }: Counted): Promise<Gate | undefined> {
+  return engine.table.update<Gate>(gate, {
+    set: { rev: engine.newToken() },
+    add: { used: -1, [`until${until}`]: -1 },
+    when: `#rev = :rev AND #until${until} > :none`,
+    values: { rev: gate.rev, none: 0 },
+  });
+}
+
+/** Counts a start at the first instant that has room for it, ahead of the line. */
+async function bookStart(engine: Engine, rules: GateRules, slackMs: number): Promise<{ at: number; until: number }> {
+  for (;;) {
+    const gate = await getGate(engine, rules.pk);
+    const now = engine.clock.now();
+    const instants = [now, ...(gate ? bucketsOf(gate) : []).map(({ until }) => Math.max(now, until))];
+    const at = instants.find((instant) => !gate || usedAt(gate, instant) < (rules.limit ?? 0)) ?? now;
+    const unchanged = gate ? { when: "#rev = :rev", values: { rev: gate.rev } } : { when: "attribute_not_exists(#pk)" };
+    const counted = await countStart(engine, rules, Number.MAX_SAFE_INTEGER, unchanged, at + slackMs);
+    if (counted) return { at, until: counted.until };
   }
-  return true;
+}
+
+/**
+ * Returns at an instant at which the function may start. A slow claim would leave the start counted for less than
+ * `per`, and let the next ones follow too soon.
+ */
+export async function awaitStart(engine: Engine, rules: GateRules, counted: Counted): Promise<void> {
+  const { clock, table } = engine;
+  let { until } = counted;
+  for (let slackMs = 0; clock.now() + (rules.perMs ?? 0) > until; slackMs = 2 * slackMs + START_MARGIN_MS) {
+    const later = bucketFor(clock.now() + slackMs, rules.perMs);
+    const add = { [`until${until}`]: -1, [`until${later}`]: 1 };
+    if (await table.update(rules, { add, when: `#until${until} > :none`, values: { none: 0 } })) until = later;
+    else {
+      // It had left the window, which was therefore short, and another run may have its room.
+      const booked = await bookStart(engine, rules, slackMs);
+      while (clock.now() < booked.at) await clock.sleep(booked.at - clock.now());
+      until = booked.until;
+    }
+  }
+}
+
+/** The write that makes the starts of the old window count in one of `perMs`. */
+export function rescaled(gate: Gate, perMs: number, now: number): Required<Pick<Update, "set" | "remove">> {
+  const buckets = bucketsOf(gate);
+  const set: Record<string, number> = { used: 0 };
+  for (const { until, count } of buckets) {
+    const name = `until${bucketFor(Math.min(now, until - (gate.perMs ?? 0)), perMs)}`;
+    set[name] = (set[name] ?? 0) + count;
+    set.used = (set.used ?? 0) + count;
+  }
+  return { set, remove: buckets.map(({ name }) => name).filter((name) => !(name in set)) };
 }

@@ -19,7 +19,7 @@ export async function settle(engine: Engine, run: RunRecord<Ended>): Promise<Run
     await noticeFailure(engine, run);
   }
   looks.push(...(await reportToParent(engine, run)));
-  if (run.watched) await wakeWaiters(engine, overlapGate(run.id).pk, Number.POSITIVE_INFINITY);
+  if (run.watched) await wakeWaiters(engine, overlapGate(run.id).pk);
   // A run that changed meanwhile was retried or adopted, and whoever did that takes it from there.
   const change = await changeRun(engine, run, (now) => (now.rev === run.rev ? settled(engine, run) : undefined));
   return { ...change, looks };

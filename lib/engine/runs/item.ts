@@ -3,7 +3,16 @@ import { DEFAULT_USER } from "../../rules/catalog.ts";
 import { orderAt } from "../../rules/ids.ts";
 import { type Item, sharded } from "../storage/items.ts";
 import { LISTS, type StatusList } from "./lists.ts";
-import { deadlineOf, dueAtOf, hasEnded, type Running, type RunRecord, type State, type Status } from "./record.ts";
+import {
+  deadlineOf,
+  dueAtOf,
+  hasEnded,
+  type RunRecord,
+  type Slot,
+  type State,
+  type Status,
+  type WaitsFor,
+} from "./record.ts";
 
 // The one place that knows how a run is laid out in the table.
 
@@ -13,12 +22,14 @@ interface StateFields extends Pick<Item, "dueAt" | "expiresAt"> {
   statusKey?: string;
   queuedAt?: number;
   parkedAt?: string;
+  waitsFor?: WaitsFor;
+  /** The gate of a queued run's `slot`. It keeps a worker from claiming the run unread. */
   offeredBy?: string;
   lease?: string;
   leasedAt?: number;
   /** Of a run that is not running, its `busyUntil`. */
   leaseUntil?: number;
-  slot?: Running["slot"];
+  slot?: Slot;
   woken?: true;
   crash?: string;
   finishedAt?: number;
@@ -31,17 +42,19 @@ export interface RunItem extends Omit<RunRecord, "state" | "busyUntil">, StateFi
 /** The oldest format whose code does right by this run. Older code refuses the item, and the run waits. */
 function formatOf(run: RunRecord): number {
   const duties = [run.retry, run.startBy, run.finishWithinMs, run.allowanceMs, run.paused];
+  if (run.state.status === "queued" && run.result !== undefined) return FORMAT_VERSION;
   return duties.some((duty) => duty !== undefined) ? FORMAT_VERSION : FIRST_FORMAT;
 }
 
 function fieldsOf(state: State): StateFields {
   switch (state.status) {
     case "delayed":
+      return { status: state.status, waitsFor: state.waitsFor };
     case "waiting":
       return { status: state.status };
     case "queued": {
       const { since, ...fields } = state;
-      return { ...fields, queuedAt: since };
+      return { ...fields, queuedAt: since, offeredBy: state.slot?.gate };
     }
     case "running": {
       const { isLong, ...fields } = state;
@@ -94,15 +107,15 @@ export function toItem(run: RunRecord): RunItem {
 /** Fields that this code does not know stay, so that it does not drop what a later release has added. */
 export function fromItem(item: RunItem): RunRecord {
   const { status, dueAt, expiresAt, queuedAt, parkedAt, offeredBy, finishedAt = 0, settled, deleting, ...a } = item;
-  const { lease = "", leasedAt = 0, leaseUntil, slot, woken, crash, ...rest } = a;
+  const { lease = "", leasedAt = 0, leaseUntil, slot, woken, crash, waitsFor, ...rest } = a;
   const stateOf = (): State => {
     switch (status) {
       case "delayed":
-        return { status, until: dueAt ?? 0 };
+        return { status, until: dueAt ?? 0, waitsFor };
       case "waiting":
         return { status, until: dueAt === (item.startBy ?? item.finishBy) ? undefined : dueAt };
       case "queued":
-        return { status, since: queuedAt, parkedAt, offeredBy };
+        return { status, since: queuedAt, parkedAt, waitsFor: parkedAt ? waitsFor : undefined, slot };
       case "running": {
         const isLong = item.statusKey?.startsWith("running#") || undefined;
         return { status, lease, leasedAt, leaseUntil: leaseUntil ?? 0, slot, isLong, woken, crash };

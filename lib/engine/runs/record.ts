@@ -10,10 +10,30 @@ export const ENDED = ["succeeded", "failed", "cancelled", "skipped"] as const;
 export type EndStatus = (typeof ENDED)[number];
 export type Status = (typeof OPEN)[number] | EndStatus;
 
+/** Room at a gate that is set aside for the run. */
+export interface Slot {
+  gate: string;
+  hold: string;
+  /** Of an offer: the rules under which it was made. */
+  stamp?: string;
+}
+
+export const WAIT_REASONS = ["concurrency", "rateLimit", "debounce", "singleton", "overlap", "pause"] as const;
+
+/** Only to be shown. */
+export interface WaitsFor {
+  reason: (typeof WAIT_REASONS)[number];
+  /** JSON text of the key's beginning. */
+  label?: string;
+  /** The run that must end first. */
+  runId?: string;
+}
+
 /** Until its start, or the end of a backoff. */
 export interface Delayed {
   status: "delayed";
   until: number;
+  waitsFor?: WaitsFor;
 }
 
 export interface Queued {
@@ -22,8 +42,9 @@ export interface Queued {
   since?: number;
   /** The gate at which it waits. */
   parkedAt?: string;
-  /** The gate that woke it for a free slot. */
-  offeredBy?: string;
+  waitsFor?: WaitsFor;
+  /** A gate's offer, which only a worker that reads the run may take up. */
+  slot?: Slot;
 }
 
 export interface Running {
@@ -32,7 +53,7 @@ export interface Running {
   leasedAt: number;
   leaseUntil: number;
   /** The concurrency slot that goes with the lease. */
-  slot?: { gate: string; hold: string };
+  slot?: Slot;
   /** It has kept its lease for a while, so it is in the running list, and due when that lease ends. */
   isLong?: true;
   /** Something that the run waits for has happened meanwhile. */
@@ -143,6 +164,8 @@ export interface RunRecord<In extends State = State> extends Key, RunOrigin, Att
   state: In;
   /** Another run is `behind` it. */
   watched?: true;
+  /** Its function's `singleton` must let it in again after a retry by hand, even if only its calls are left. */
+  isSingleton?: true;
 }
 
 export const runKey = (id: string): Key => ({ pk: `run#${id}`, sk: "run" });
@@ -178,6 +201,15 @@ export function endOf(run: RunRecord | undefined): Ended | undefined {
 
 export function leaseOf(run: RunRecord | undefined): string | undefined {
   return run && isRunning(run) ? run.state.lease : undefined;
+}
+
+export function slotOf({ state }: RunRecord): Slot | undefined {
+  return state.status === "queued" || state.status === "running" ? state.slot : undefined;
+}
+
+/** When it could first have started. */
+export function readyAtOf(run: RunRecord): number {
+  return Math.max(run.createdAt, run.scheduledFor ?? 0);
 }
 
 export function isDeleting(run: RunRecord): boolean {

@@ -1,9 +1,9 @@
 import { FORMAT_VERSION, type Key } from "../../aws/table.ts";
 import type { Engine } from "../engine.ts";
-import { armingHints, type Hint } from "../storage/hints.ts";
+import { armingHints, type Hint, lookAgain } from "../storage/hints.ts";
 import { type Revision, revise, save } from "../storage/items.ts";
 import { fromItem, type RunItem, toItem } from "./item.ts";
-import { deadlineOf, type Running, type RunRecord, runKey } from "./record.ts";
+import { deadlineOf, isRunning, type Running, type RunRecord, runKey } from "./record.ts";
 
 // Reading and writing runs. What must follow from a write is in change.ts.
 
@@ -23,6 +23,10 @@ export async function readRuns(engine: Engine, keys: readonly Key[]): Promise<(R
 
 export async function saveRun(engine: Engine, next: RunRecord, previous?: RunRecord): Promise<RunRecord | undefined> {
   const item = await save(engine, toItem(next), previous);
+  // Whatever keeps a run from taking up its offer, the gate is told. A worker that claims or parks it does that itself.
+  const offer = previous?.state.status === "queued" ? previous.state.slot : undefined;
+  const isDropped = next.state.status === "queued" ? !next.state.parkedAt && !next.state.slot : !isRunning(next);
+  if (item && offer && isDropped) await lookAgain(engine, { pk: offer.gate, sk: "gate" });
   return item && { ...next, rev: item.rev };
 }
 
@@ -42,7 +46,7 @@ export async function claimQueued(
   claim: Pick<Running, "lease" | "leaseUntil">,
 ): Promise<RunRecord | undefined> {
   const now = engine.clock.now();
-  const isFree = ["parkedAt", "behind", "offeredBy", "dueAt", "finishWithinMs", "allowanceMs"]
+  const isFree = ["parkedAt", "behind", "offeredBy", "result", "dueAt", "finishWithinMs", "allowanceMs"]
     .map((name) => `attribute_not_exists(#${name})`)
     .join(" AND ");
   const item = await engine.table.update<RunItem>(key, {

@@ -11,6 +11,8 @@ import {
   type Running,
   type RunOrigin,
   type RunRecord,
+  type Slot,
+  type WaitsFor,
 } from "./record.ts";
 
 // Each function here gives a run's next state and writes nothing.
@@ -24,17 +26,17 @@ export interface FailedAttempt {
 
 const FAILURES_KEPT = 10;
 
-export function queued(engine: Engine, run: RunRecord, offeredBy?: string): RunRecord {
+export function queued(engine: Engine, run: RunRecord, slot?: Slot): RunRecord {
   if (run.paused) return waiting(run, undefined);
-  return { ...run, state: { status: "queued", since: engine.clock.now(), offeredBy } };
+  return { ...run, state: { status: "queued", since: engine.clock.now(), slot } };
 }
 
-export function parked(run: RunRecord, gate: string): RunRecord {
-  return { ...run, state: { status: "queued", parkedAt: gate } };
+export function parked(run: RunRecord, gate: string, waitsFor: WaitsFor): RunRecord {
+  return { ...run, state: { status: "queued", parkedAt: gate, waitsFor } };
 }
 
-export function delayed(run: RunRecord, until: number): RunRecord {
-  return { ...run, state: { status: "delayed", until } };
+export function delayed(run: RunRecord, until: number, waitsFor?: WaitsFor): RunRecord {
+  return { ...run, state: { status: "delayed", until, waitsFor } };
 }
 
 export function waiting(run: RunRecord, until: number | undefined): RunRecord {
@@ -102,7 +104,7 @@ export function restarted(engine: Engine, run: RunRecord<Ended>, anew: Partial<R
   const finishBy = run.result !== undefined && run.allowanceMs ? engine.clock.now() + run.allowanceMs : undefined;
   const deadlines = { startBy: undefined, finishBy };
   const next = { ...run, error: undefined, behind: undefined, watched: undefined, ...anew, ...fresh, ...deadlines };
-  if (run.result !== undefined) return waiting(next, soon(engine));
+  if (run.result !== undefined && !run.isSingleton) return waiting(next, soon(engine));
   const { busyUntil = 0 } = run;
   return busyUntil > engine.clock.now() ? delayed(next, busyUntil) : queued(engine, next);
 }

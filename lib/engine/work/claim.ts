@@ -1,16 +1,15 @@
 import type { Key } from "../../aws/table.ts";
-import type { FunctionOptions } from "../../function/define.ts";
 import { failureOf } from "../attempt/failures.ts";
 import type { Invocation } from "../attempt/lease.ts";
 import type { Engine } from "../engine.ts";
-import { admit, type FlowKeys, hasFlowControl } from "../gates/admit.ts";
-import { releaseSlot } from "../gates/slots.ts";
+import { Admission } from "../gates/admit.ts";
+import { type FlowKeys, flowOf, hasFlowControl, KEYED, keyFunctionOf } from "../gates/flow.ts";
 import { endRun } from "../runs/change.ts";
-import { dueAtOf, isRunning, type Running, type RunRecord } from "../runs/record.ts";
-import { claimQueued, reviseRun } from "../runs/stored.ts";
-import { running } from "../runs/transitions.ts";
+import { isRunning, leaseOf, type Running, type RunRecord } from "../runs/record.ts";
+import { claimQueued, readRun, saveRun } from "../runs/stored.ts";
+import { running, waiting } from "../runs/transitions.ts";
 import { pauseOn, readFlags } from "../storage/flags.ts";
-import { type Look, lookAgain } from "../storage/hints.ts";
+import { type Look, lookAgain, soon } from "../storage/hints.ts";
 import { loadPayload } from "../storage/payloads.ts";
 import { execute, parseInput } from "./execute.ts";
 
@@ -34,32 +33,20 @@ export async function claimUnseen(
   return claimQueued(engine, key, definition.name, claim);
 }
 
-function keyFunctions({
-  concurrency,
-  rateLimit,
-  debounce,
-}: FunctionOptions): Record<keyof FlowKeys, ((input: unknown) => string) | undefined> {
-  return {
-    concurrency: typeof concurrency === "object" ? concurrency.key : undefined,
-    rateLimit: rateLimit?.key,
-    debounce: debounce?.key,
-  };
-}
-
 /** The run's key at each gate, with its parsed input if that was needed. Nothing, after failing a run that has no key. */
 async function keysOf(
   engine: Engine,
   { definition }: Invocation,
   run: RunRecord,
 ): Promise<{ keys: FlowKeys; parsed?: { input: unknown } } | undefined> {
-  const functions = keyFunctions(definition.options);
-  const keys: FlowKeys = { concurrency: "", rateLimit: "", debounce: "" };
-  if (!Object.values(functions).some(Boolean)) return { keys };
+  const { options } = definition;
+  const keys: FlowKeys = { concurrency: "", rateLimit: "", debounce: "", singleton: "" };
+  if (!KEYED.some((name) => keyFunctionOf(options, name))) return { keys };
   const raw = await loadPayload(engine, run.input);
   try {
     const input = await parseInput(definition, run, raw);
-    for (const gate of Object.keys(keys) as (keyof FlowKeys)[]) {
-      const key: unknown = functions[gate] ? functions[gate](input) : "";
+    for (const gate of KEYED) {
+      const key: unknown = (keyFunctionOf(options, gate) ?? ((): string => ""))(input);
       if (typeof key !== "string" && typeof key !== "number")
         throw new TypeError(`The key of ${gate} must be text, but is ${typeof key}`);
       keys[gate] = String(key);
@@ -72,6 +59,13 @@ async function keysOf(
   }
 }
 
+/** Only the run as it was admitted, since whoever takes a slot back relies on that. */
+async function claimAsRead(engine: Engine, known: RunRecord, next: RunRecord): Promise<RunRecord<Running> | undefined> {
+  // The SDK's repeat of the write is refused if another writer came in between.
+  const run = (await saveRun(engine, next, known)) ?? (await readRun(engine, known));
+  return run && isRunning(run) && run.state.lease === leaseOf(next) ? run : undefined;
+}
+
 /** Takes a ready run through its gates, claims it and runs it. Nothing if it changed meanwhile and needs a new look. */
 export async function startRun(
   engine: Engine,
@@ -79,26 +73,27 @@ export async function startRun(
   known: RunRecord,
   claim: Claim,
 ): Promise<Look[] | undefined> {
-  const flow = await keysOf(engine, invocation, known);
-  if (!flow) return [];
-  const admission = await admit(engine, known, invocation.definition.options, flow.keys, claim.leaseUntil);
-  if (admission.verdict !== "start") return admission.verdict === "wait" ? [] : undefined;
-  const { slot } = admission;
+  const keyed = await keysOf(engine, invocation, known);
+  if (!keyed) return [];
+  const flow = flowOf(invocation.definition.options);
+  const admission = new Admission(engine, known, flow, keyed.keys);
+  const stop = await admission.enter(claim.leaseUntil);
+  if (stop) return stop === "again" ? undefined : [];
+  if (known.result !== undefined) {
+    const run = await saveRun(engine, waiting({ ...known, startBy: undefined }, soon(engine)), known);
+    return run && [run];
+  }
+  const admitted = { ...known, isSingleton: flow.singleton && (true as const) };
+  const run = await claimAsRead(
+    engine,
+    known,
+    running(admitted, { ...claim, slot: admission.slot }, engine.clock.now()),
+  );
+  if (!run) return void (await admission.giveUp());
   try {
-    const standing = (run: RunRecord): string =>
-      [
-        run.state.status,
-        dueAtOf(run),
-        run.state.status === "queued" && run.state.parkedAt,
-        run.nextAttempt,
-        run.round,
-      ].join();
-    const { item } = await reviseRun(engine, known, (run) =>
-      standing(run) === standing(known) ? running(run, { ...claim, slot }, engine.clock.now()) : undefined,
-    );
-    if (!item || !isRunning(item) || item.state.lease !== claim.lease) return undefined;
-    return await execute(engine, invocation, item, flow.parsed);
+    await admission.start();
+    return await execute(engine, invocation, run, keyed.parsed);
   } finally {
-    if (slot) await releaseSlot(engine, slot);
+    await admission.leave();
   }
 }

@@ -1,0 +1,98 @@
+import { FORMAT_VERSION } from "../../aws/table.ts";
+import { DAY } from "../../rules/duration.ts";
+import { failure } from "../../rules/failure.ts";
+import { derivedId, orderAt } from "../../rules/ids.ts";
+import type { Engine } from "../engine.ts";
+import { endRun } from "../runs/change.ts";
+import { type EndStatus, hasEnded, type RunRecord, readyAtOf } from "../runs/record.ts";
+import { getRun } from "../runs/stored.ts";
+import { lookAgain } from "../storage/hints.ts";
+import { deleteUnchanged, type Item, save } from "../storage/items.ts";
+import type { Flow } from "./flow.ts";
+
+/** A run from one start to its end. Retried by hand, it is a newcomer like any other. */
+interface Entrant {
+  id: string;
+  life: string;
+}
+
+/** Of one function, user and key. Nothing is written when a run ends: the run itself says so. */
+export interface Singleton extends Item {
+  kind: "singleton";
+  holder: Entrant;
+  /** In mode `queue`, the one that waits. */
+  next?: Entrant;
+  /** Of the latest of them, so that the order in which hints arrive does not matter. */
+  position: string;
+}
+
+const entrantOf = ({ id, order, round = 0 }: RunRecord): Entrant => ({ id, life: `${order}:${round}` });
+
+const isSame = (a: Entrant | undefined, b: Entrant): boolean => a?.id === b.id && a.life === b.life;
+
+async function unfinished(engine: Engine, entrant: Entrant | undefined): Promise<RunRecord | undefined> {
+  const run = entrant && (await getRun(engine, entrant.id));
+  return run && !hasEnded(run) && isSame(entrant, entrantOf(run)) ? run : undefined;
+}
+
+const hasBegun = (run: RunRecord): boolean => run.attempt > (run.spentAttempts ?? 0);
+
+async function end(engine: Engine, run: RunRecord, status: EndStatus, message: string): Promise<"ended"> {
+  const applies = (now: RunRecord): boolean =>
+    isSame(entrantOf(run), entrantOf(now)) && (status === "cancelled" || !hasBegun(now));
+  const { looks } = await endRun(engine, run, status, failure("Singleton", message), applies);
+  await lookAgain(engine, ...looks);
+  return "ended";
+}
+
+function positionOf(engine: Engine, run: RunRecord): string {
+  const retriedAt = (run.state.status === "queued" && run.state.since) || engine.clock.now();
+  // Of a retry and a start in the same instant, the retry is taken to be the later.
+  return run.round ? `${orderAt(retriedAt)}~${run.order}` : orderAt(readyAtOf(run)) + run.order;
+}
+
+/** Makes the run its key's one unfinished run, or ends it, or gives the run whose end it must wait for. */
+export async function passSingleton(
+  engine: Engine,
+  run: RunRecord,
+  { functionName, singleton: mode }: Flow,
+  key: string,
+): Promise<"passed" | "ended" | RunRecord> {
+  if (!mode || hasBegun(run)) return "passed";
+  const place = { pk: `singleton#${derivedId(functionName, run.user, key)}`, sk: "singleton" };
+  const me = entrantOf(run);
+  for (;;) {
+    const known = await engine.table.get<Singleton>(place);
+    if (isSame(known?.holder, me)) return "passed";
+    const isNext = isSame(known?.next, me);
+    const [holder, next] = await Promise.all([
+      unfinished(engine, known?.holder),
+      isNext ? undefined : unfinished(engine, known?.next),
+    ]);
+    const position = isNext && known ? known.position : positionOf(engine, run);
+    const later = known && known.position > position ? (known.next ? next : holder) : undefined;
+    if (holder && mode === "skip") return end(engine, run, "skipped", `Run ${holder.id} is unfinished`);
+    if (later && mode === "cancel") return end(engine, run, "cancelled", `Run ${later.id} came later`);
+    if (later && later === next) return end(engine, run, "skipped", `Run ${later.id} came later`);
+    if (holder && mode === "cancel") {
+      await end(engine, holder, "cancelled", `Run ${run.id} came later`);
+      continue;
+    }
+    if (holder && isNext) return holder;
+
+    const entrants = holder ? { holder: entrantOf(holder), next: me } : { holder: me };
+    const dueAt = known?.dueAt ?? engine.clock.now() + DAY;
+    const item: Singleton = { ...place, ...entrants, kind: "singleton", position, dueAt, v: FORMAT_VERSION };
+    if (!(await save(engine, item, known))) continue;
+    // Only to end it promptly: when it is woken, it finds that it was replaced.
+    if (next) await end(engine, next, "skipped", `Run ${run.id} came later`);
+    return holder ?? "passed";
+  }
+}
+
+/** A run may sleep for years, so TTL cannot be trusted with it. */
+export async function lookAtSingleton(engine: Engine, item: Singleton): Promise<void> {
+  const isInUse = (await unfinished(engine, item.holder)) ?? (await unfinished(engine, item.next));
+  if (isInUse) await save(engine, { ...item, dueAt: engine.clock.now() + DAY }, item);
+  else await deleteUnchanged(engine, item);
+}
