@@ -91,6 +91,13 @@ export async function addEventWaiter(engine: Engine, key: Key, run: RunRecord, u
   await engine.table.put<Waiter>({ ...key, runId: run.id, user: run.user, expiresAt: toTtl(until + 60_000) });
 }
 
+/** The events that this run may take, oldest first. */
+export async function* eventsFor(engine: Engine, topic: string, run: RunRecord): AsyncGenerator<EventRecord> {
+  const range = { from: EVENTS + run.order, to: `${EVENTS}~` };
+  for await (const events of engine.table.pages<EventRecord>({ partition: topic, ...range, limit: 100 }))
+    yield* events.filter(({ user = run.user }) => user === run.user);
+}
+
 /** The oldest event for this run from its creation to `until` that is news to it. */
 export async function findEvent(
   engine: Engine,
