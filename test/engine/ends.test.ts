@@ -36,6 +36,19 @@ describe("every run ends", () => {
     expect(cog.troubles.length).toBe(count);
   });
 
+  test("when its worker's look keeps throwing, and the channels are told", async () => {
+    const cog = withLostObjects([fn("keyed", () => {}, { concurrency: { limit: 1, key: (text) => text[0] } })]);
+    const run = await cog.run("keyed", "x".repeat(3000), { delay: "1s" });
+    cog.world.bucket.objects.clear();
+    await cog.world.advance("20m");
+    const item = cog.world.table.items.values().find(({ id }) => id?.S === run.id);
+    expect([item.status.S, cog.told]).toEqual(["failed", [expect.stringContaining("InternalError")]]);
+    await cog.world.advance("10m");
+    const count = cog.troubles.length;
+    await cog.world.advance("3h");
+    expect([cog.troubles.length, cog.world.queues.deadLetters]).toEqual([count, []]);
+  });
+
   test("and a workflow whose look keeps throwing is paused, with a notice", async () => {
     const cog = withLostObjects([echo]);
     await cog.client.workflows.put("broken", { every: "1h", functionName: "echo", reqBody: "x".repeat(3000) });

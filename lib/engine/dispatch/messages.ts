@@ -3,6 +3,7 @@ import type { Invocation } from "../attempt/lease.ts";
 import type { Engine } from "../engine.ts";
 import { awaitHint, decodeMessage } from "../storage/hints.ts";
 import { follow } from "./follow.ts";
+import { lookOrGiveUp } from "./give-up.ts";
 import { lookAtRun } from "./look-at-run.ts";
 
 export interface Received {
@@ -54,6 +55,8 @@ export async function readBatch(
 /** What a function's worker does with one message. */
 export async function readAsWorker(engine: Engine, invocation: Invocation, body: string): Promise<void> {
   const hint = decodeMessage(body);
-  if (await awaitHint(engine, { ...hint, queue: invocation.definition.name }))
-    await follow(engine, await lookAtRun(engine, hint, invocation), invocation.deadline);
+  if (!(await awaitHint(engine, { ...hint, queue: invocation.definition.name }))) return;
+  await lookOrGiveUp(engine, hint, async () =>
+    follow(engine, await lookAtRun(engine, hint, invocation), invocation.deadline),
+  );
 }
