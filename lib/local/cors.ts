@@ -1,10 +1,6 @@
 import { CORS } from "../aws/cors-definition.ts";
 import type { WireReply, WireRequest } from "./gateway-payload.ts";
-
-export function isListed(origins: readonly string[], origin: string | undefined): origin is string {
-  if (origin === undefined) return false;
-  return origins.some((listed) => (listed.endsWith("*") ? origin.startsWith(listed.slice(0, -1)) : listed === origin));
-}
+import { isListed } from "./loopback.ts";
 
 /** As API Gateway does once it has origins: its own CORS headers take the place of the Lambda's. */
 export function withCors(

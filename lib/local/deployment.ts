@@ -127,8 +127,9 @@ export class Deployment {
   }
 
   #deploy(release: Release): Promise<void> {
-    const { endpoints } = this.#options.services;
+    const { endpoints, allowOrigins } = this.#options.services;
     this.corsOrigins = release.environment.corsOrigins ?? [];
+    allowOrigins?.(this.corsOrigins);
     const variables = { ...release.variables, ...toVariables(this.engine.settings) };
     if (release.variables.AWS_PROFILE !== undefined) {
       const everyEndpoint = { ssm: endpoints.sqs, sns: endpoints.sqs, ...endpoints };

@@ -1,6 +1,6 @@
 // The thread that emulators.ts starts.
 import { subscribe } from "node:diagnostics_channel";
-import { once } from "node:events";
+import { on } from "node:events";
 import { mkdirSync } from "node:fs";
 import type { RequestListener, Server } from "node:http";
 import { join } from "node:path";
@@ -11,6 +11,7 @@ import type { Endpoints } from "./emulators.ts";
 import { LOOPBACK, listen, whyForeign } from "./loopback.ts";
 
 const dataDir: string | undefined = workerData.dataDir;
+let corsOrigins: readonly string[] = [];
 
 function folder(name: string): string | undefined {
   if (!dataDir) return undefined;
@@ -24,7 +25,8 @@ function guard(server: Server): void {
   server.keepAliveTimeout = 0;
   server.removeAllListeners("request").on("request", (request, response) => {
     // Both emulators let any page in. Only a link to a file in S3 comes from a browser.
-    const refusal = whyForeign(request.headers, { mayBeLinked: request.method === "GET" });
+    const isGet = request.method === "GET";
+    const refusal = whyForeign(request.headers, { mayBeLinked: isGet, corsOrigins: isGet ? corsOrigins : [] });
     if (refusal) return void response.writeHead(403).end(refusal);
     serve?.(request, response);
     // dynalite throws, and so dies, when a client is killed in the middle of a request.
@@ -56,7 +58,10 @@ const bucket = await startFauxqs({ port: 0, logger: false, dataDir: folder("buck
 const url = (port: number): string => `http://${LOOPBACK}:${port}`;
 parentPort?.postMessage({ dynamodb: url(tablePort), sqs: url(queues.port), s3: url(bucket.port) } satisfies Endpoints);
 
-if (parentPort) await once(parentPort, "message");
+for await (const [message] of parentPort ? on(parentPort, "message") : []) {
+  if (message === "close") break;
+  corsOrigins = message;
+}
 const tableClosed = new Promise((closed) => table.close(closed));
 table.closeAllConnections();
 await Promise.all([tableClosed, queues.stop(), bucket.stop()]);

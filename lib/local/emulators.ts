@@ -11,6 +11,8 @@ export interface Endpoints {
 
 export interface Emulators {
   endpoints: Endpoints;
+  /** Whose pages may fetch from the bucket. */
+  allowOrigins(origins: readonly string[]): void;
   close(): Promise<void>;
 }
 
@@ -26,6 +28,7 @@ export async function startEmulators({ dataDir }: { dataDir?: string } = {}): Pr
   const [endpoints] = await once(thread, "message");
   return {
     endpoints,
+    allowOrigins: (origins) => thread.postMessage(origins),
     close() {
       thread.postMessage("close");
       return exited;

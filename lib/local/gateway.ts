@@ -2,7 +2,7 @@ import { createServer, type IncomingMessage } from "node:http";
 import type { APIGatewayProxyEventV2 } from "aws-lambda";
 import { checkBytes, LIMITS } from "../rules/limits.ts";
 import { Refusal } from "../rules/refusal.ts";
-import { isListed, withCors } from "./cors.ts";
+import { withCors } from "./cors.ts";
 import {
   LAMBDA_PAYLOAD_BYTES,
   sizeOf,
@@ -60,12 +60,10 @@ function headOf({ method = "GET", url = "/", headersDistinct }: IncomingMessage)
   return { method, target: url, headers: Object.fromEntries(headers) };
 }
 
-function checkSource({ method, target, headers }: Head, origins: readonly string[]): void {
+function checkSource({ method, target, headers }: Head, corsOrigins: readonly string[]): void {
   const { path } = splitTarget(target);
   if (KEYLESS.test(path)) return;
-  // A page that corsOrigins lists is no stranger, but it too must call this machine by its own name.
-  const seen = isListed(origins, headers.origin) ? { host: headers.host } : headers;
-  const refusal = whyForeign(seen, { mayBeLinked: method === "GET" && PAGE.test(path) });
+  const refusal = whyForeign(headers, { mayBeLinked: method === "GET" && PAGE.test(path), corsOrigins });
   if (refusal) throw new Refusal(403, refusal);
 }
 

@@ -8,6 +8,8 @@ export interface Services {
   endpoints: Endpoints & { scheduler: string };
   resources: Resources;
   ticker: Ticker;
+  /** Only Cog's own emulators have it. */
+  allowOrigins?: Emulators["allowOrigins"];
 }
 
 interface Options {
@@ -20,7 +22,7 @@ interface Options {
 export async function startServices({ dataDir, on, say }: Options): Promise<Services> {
   if (typeof on !== "string") {
     const [resources, ticker] = await Promise.all([createResources(on.endpoints), startTicker(dataDir)]);
-    return { endpoints: { ...on.endpoints, scheduler: ticker.url }, resources, ticker };
+    return { endpoints: { ...on.endpoints, scheduler: ticker.url }, resources, ticker, allowOrigins: on.allowOrigins };
   }
   const endpoints = { dynamodb: on, sqs: on, s3: on };
   const resources = await createResources(endpoints).catch((error: NodeJS.ErrnoException) => {

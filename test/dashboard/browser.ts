@@ -15,8 +15,8 @@ export const browserTest = test.skipIf(!hasBrowser);
 /** Markup that would show, run or load something if it were ever taken for markup. */
 export const MARKUP = `<img src=x onerror="alert(1)"><b id="injected">`;
 
-/** Real local mode on the fixture project, and a browser, for the tests of one file. */
-export function withDashboard({ auth = false } = {}) {
+/** Real local mode on a project, and a browser, for the tests of one file. */
+export function withDashboard({ auth = false, dir = join(import.meta.dirname, "project") } = {}) {
   let host: Host;
   let browser: Browser;
   let dataDir: string;
@@ -24,7 +24,7 @@ export function withDashboard({ auth = false } = {}) {
     if (!hasBrowser) return;
     dataDir = mkdtempSync(join(tmpdir(), "cog-dashboard-"));
     browser = await chromium.launch({ executablePath: BROWSER });
-    host = await startHost({ dir: join(import.meta.dirname, "project"), port: 0, dataDir, auth });
+    host = await startHost({ dir, port: 0, dataDir, auth });
   });
   afterAll(async () => {
     await browser?.close();

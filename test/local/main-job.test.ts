@@ -107,6 +107,8 @@ describe("the gateway", () => {
     [403, "/ui", { ...link, "sec-fetch-dest": "iframe" }],
     [200, "/ui/runs", link],
     [200, "/v1/runs", { host: "localhost:8080", origin: "http://localhost:8080", "sec-fetch-site": "same-origin" }],
+    [404, "/hooks/exampleFunc", { host: "abc.tunnel.example", origin: "https://example.com" }],
+    [403, "/ui", { host: "abc.tunnel.example" }],
     [400, "/v1/runs/%E0%A4%A", {}],
   ])("answers %i to %s with %j", async (status, path, headers) => {
     expect(await statusOf(host.url + path, headers)).toBe(status);

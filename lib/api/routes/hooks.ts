@@ -25,7 +25,10 @@ export const hookRoutes: Route[] = [
       );
       // The same words whether or not there is such a function.
       if (!found) throw new Refusal(404, "Nothing answers here");
-      const definition = await request.define(found.name);
+      const definition = await request.define(found.name).catch((error: unknown) => {
+        // Why it cannot be loaded is in the log, and is not for strangers.
+        throw error instanceof Refusal ? new Refusal(error.code, "This cannot answer now. Try again later") : error;
+      });
       const { webhook } = definition.options;
       if (webhook) return receiveWebhook(request, found.name, webhook);
 
