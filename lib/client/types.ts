@@ -59,6 +59,11 @@ export interface RunFilter<Name = string> {
   status?: Status | readonly Status[];
   workflowName?: string;
   user?: string;
+  /** One whole tag. */
+  tag?: string;
+  /** Bounds of `createdAt`, both inclusive. */
+  from?: Instant;
+  to?: Instant;
 }
 
 /** Fetches pages as they are needed. */

@@ -6,6 +6,7 @@ import { BULK_FUNCTION } from "../../engine/runs/record.ts";
 import { type Duration, parseDuration } from "../../rules/duration.ts";
 import { parseInstant } from "../../rules/instant.ts";
 import { invalid } from "../../rules/refusal.ts";
+import { TAG_LIMITS } from "../../rules/terms.ts";
 import { actingUser } from "../access.ts";
 import { type Route, route } from "../route.ts";
 import { runShape, statusShape } from "../shapes.ts";
@@ -18,6 +19,7 @@ const bulkFilterShape = z.strictObject({
   functionName: pattern,
   workflowName: pattern,
   user: z.string().min(1).max(200).optional(),
+  tag: z.string().min(1).max(TAG_LIMITS.length).optional().describe("One whole tag, in which * and ? are no wildcards"),
   status: z.union([statusShape, z.array(statusShape).min(1)], "must be a status or a list of them").optional(),
   olderThan: z
     .union([z.string(), z.number()])

@@ -9,6 +9,8 @@ import { listRuns } from "../../engine/runs/list.ts";
 import type { RunRecord } from "../../engine/runs/record.ts";
 import { type Hint, offerHints } from "../../engine/storage/hints.ts";
 import { derivedId } from "../../rules/ids.ts";
+import { parseEndInstant, parseInstant } from "../../rules/instant.ts";
+import { readAt, refuse } from "../../rules/issues.ts";
 import { checkCount, LIMITS } from "../../rules/limits.ts";
 import { Refusal } from "../../rules/refusal.ts";
 import { changeableRun, visibleRun } from "../access.ts";
@@ -29,6 +31,15 @@ const statusesParameter = z
   .describe("One status, or several with commas between");
 
 const filterText = z.string().max(400).optional();
+
+function periodOf(given: { from?: string; to?: string }): { from?: number; to?: number } {
+  const from = readAt(["from"], () => (given.from === undefined ? undefined : parseInstant(given.from)));
+  const to = readAt(["to"], () => {
+    const ms = given.to === undefined ? undefined : parseEndInstant(given.to);
+    return ms !== undefined && ms < (from ?? 0) ? refuse("is before `from`, so no run could match") : ms;
+  });
+  return { from, to };
+}
 
 export const runRoutes: Route[] = [
   route({
@@ -90,6 +101,9 @@ export const runRoutes: Route[] = [
       status: statusesParameter,
       workflowName: filterText,
       user: filterText,
+      tag: filterText.describe("One whole tag"),
+      from: filterText.describe("Created at or after this: ISO 8601, or epoch milliseconds"),
+      to: filterText.describe("Created at or before this. A date alone means the end of that day in UTC"),
     }),
     data: pageShape(runShape),
     async handle({ engine, caller, query }) {
@@ -101,8 +115,9 @@ export const runRoutes: Route[] = [
         limit,
         cursor: after,
       } = query;
+      const filter = { functionName, statuses, workflowName, user, tag: query.tag, ...periodOf(query) };
       if (caller.user !== null && user !== caller.user) return { items: [], cursor: null };
-      const page = await listRuns(engine, { functionName, statuses, workflowName, user }, { limit, after });
+      const page = await listRuns(engine, filter, { limit, after });
       return showPage(page, (run, room) => showRun(engine, run, room));
     },
   }),

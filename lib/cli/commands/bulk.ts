@@ -33,6 +33,7 @@ export function addBulk(program: Command): void {
       .description(description)
       .option("--function <glob>", "of these functions")
       .option("--workflow <glob>", "of these workflows")
+      .option("--tag <tag>", "with this tag")
       .option("--status <status>", "with this status")
       .option("--older-than <duration>", "created at least this long ago", textOrMs)
       .option("--limit <count>", "at most this many", wholeNumber(1, 1e9))
@@ -41,10 +42,10 @@ export function addBulk(program: Command): void {
       .option("--wait", "wait for the outcome, as a dry run always does")
       .action(
         async (
-          { function: functionName, workflow: workflowName, status, olderThan, limit, all, dryRun, wait },
+          { function: functionName, workflow: workflowName, tag, status, olderThan, limit, all, dryRun, wait },
           command: Command,
         ) => {
-          const filter = { functionName, workflowName, status, olderThan };
+          const filter = { functionName, workflowName, tag, status, olderThan };
           if (!all && !dryRun && Object.values(filter).every((value) => value === undefined)) {
             command.error(`error: give a filter, or --all to ${action} every run`);
           }

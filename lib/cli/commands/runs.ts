@@ -42,6 +42,7 @@ export function addRuns(program: Command): void {
       "after",
       examples(
         "cog runs --function exampleFunc --status failed",
+        "cog runs --tag order:1234 --from 2027-03-01",
         "cog runs get <id> --wait",
         "cog runs download <id> report.csv -o report.csv",
       ),
@@ -54,6 +55,9 @@ export function addRuns(program: Command): void {
     .option("--status <status>", "delayed, queued, running, waiting, succeeded, failed, cancelled or skipped")
     .option("--workflow <name>", "of this workflow")
     .option("--user <user>", "of this user")
+    .option("--tag <tag>", "with this tag")
+    .option("--from <instant>", "created at or after this")
+    .option("--to <instant>", "created at or before this")
     .action(({ function: functionName, workflow: workflowName, ...rest }, command) =>
       ask(
         command,

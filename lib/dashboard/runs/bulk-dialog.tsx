@@ -8,13 +8,21 @@ import { Dialog } from "../parts/dialog.tsx";
 import { capitalize, plural } from "../parts/format.ts";
 import { Facts } from "../parts/page.tsx";
 import { Loaded } from "../parts/states.tsx";
+import { Absolute } from "../parts/time.tsx";
 import { announce } from "../parts/toasts.tsx";
 
 export type BulkAction = "retry" | "cancel";
 
 interface BulkProps {
   action: BulkAction;
-  filter: { status?: Status; functionName?: string; workflowName?: string; user?: string };
+  filter: {
+    status?: Status;
+    functionName?: string;
+    workflowName?: string;
+    user?: string;
+    tag?: string;
+    olderThan?: string;
+  };
   onClose(): void;
 }
 
@@ -65,6 +73,8 @@ export function BulkDialog({ action, filter, onClose }: BulkProps): VNode {
           Function: filter.functionName ?? "Any",
           Workflow: filter.workflowName ?? "Any",
           User: filter.user,
+          Tag: filter.tag,
+          "Created up to": filter.olderThan && <Absolute at={filter.olderThan} />,
         }}
       />
       <Loaded query={{ ...count, data: matched }} rows={1}>

@@ -44,33 +44,66 @@ function NameFilter({
   );
 }
 
+/** The address holds an instant, so that a shared link means the same in any zone. The field shows the reader's time. */
+function TimeFilter({
+  label,
+  value = "",
+  onChange,
+}: {
+  label: string;
+  value?: string;
+  onChange(value: string): void;
+}): VNode {
+  const at = new Date(value);
+  const local = new Date(at.getTime() - at.getTimezoneOffset() * 60_000).toJSON()?.slice(0, 16) ?? "";
+  return (
+    <label class="time-filter">
+      {label}
+      <input
+        type="datetime-local"
+        min="1971-01-01T00:00"
+        max="9999-01-01T00:00"
+        value={local}
+        onChange={({ currentTarget: { value: typed, validity } }) => {
+          // A year passes through 0002 and 0020 while it is typed.
+          if (validity.valid) onChange(typed && new Date(typed).toISOString());
+        }}
+      />
+    </label>
+  );
+}
+
 export function RunsPage(): VNode {
   const [params, change] = useParams();
-  const [status, functionName, workflowName, user, cursor] = [
+  const [status, functionName, workflowName, user, tag, from, to, cursor] = [
     "status",
     "functionName",
     "workflowName",
     "user",
+    "tag",
+    "from",
+    "to",
     "cursor",
   ].map((name) => params[name] || undefined);
-  const filter = { status: status as Status | undefined, functionName, workflowName, user };
+  const filter = { status: status as Status | undefined, functionName, workflowName, user, tag };
   const [bulk, setBulk] = useState<BulkAction>();
   const session = useSession();
   const names = new Set([
     ...(useFunctions().data ?? []).filter(({ hasRun }) => hasRun).map(({ name }) => name),
     ...(functionName ? [functionName] : []),
   ]);
-  const path = withParams("/v1/runs", filter);
+  const path = withParams("/v1/runs", { ...filter, from, to });
   const query = useQuery<ListPage<Run>>(withParams(path, { cursor }), {
     everyMs: cursor ? undefined : 5000,
     load: () => getPage(path, cursor),
   });
 
   const narrow = (name: string) => (value: string) => change({ [name]: value, cursor: undefined });
-  const isFiltered = Boolean(status ?? functionName ?? workflowName ?? user);
+  const isFiltered = Boolean(status ?? functionName ?? workflowName ?? user ?? tag ?? from ?? to);
   const blocked = (statuses: readonly Status[], verb: string): string | false => {
     if (/[*?]/.test(`${functionName}${workflowName}`))
       return "A bulk change would read * and ? as wildcards, and reach more than this list. Use the cog command";
+    if (from) return "A bulk change takes no From, and would reach more than this list. Clear that filter";
     return (
       filter.status !== undefined && !statuses.includes(filter.status) && `A run that is ${status} cannot be ${verb}`
     );
@@ -89,7 +122,7 @@ export function RunsPage(): VNode {
     if (more) return <Empty title="Nothing found so far">Older runs are not searched yet: press Next.</Empty>;
     return isFiltered || cursor ? (
       <Empty title="No run matches">
-        Names must match whole. <a href={pages.runs()}>Show all runs</a>
+        Names and tags must match whole. <a href={pages.runs()}>Show all runs</a>
       </Empty>
     ) : (
       <Empty title="No runs yet">
@@ -116,6 +149,9 @@ export function RunsPage(): VNode {
         </select>
         <NameFilter first label="Workflow" value={workflowName} onChange={narrow("workflowName")} />
         {session.user === null && <NameFilter label="User" value={user} onChange={narrow("user")} />}
+        <NameFilter label="Tag" value={tag} onChange={narrow("tag")} />
+        <TimeFilter label="From" value={from} onChange={narrow("from")} />
+        <TimeFilter label="To" value={to} onChange={narrow("to")} />
         {isFiltered && <Button tone="quiet" icon="close" label="Clear the filters" href={pages.runs()} />}
       </search>
       <Card>
@@ -126,8 +162,8 @@ export function RunsPage(): VNode {
               <Pager
                 cursor={cursor}
                 next={next}
-                onChange={(to) => {
-                  change({ cursor: to });
+                onChange={(page) => {
+                  change({ cursor: page });
                   scrollTo(0, 0);
                 }}
               >
@@ -137,7 +173,7 @@ export function RunsPage(): VNode {
           )}
         </Loaded>
       </Card>
-      {bulk && <BulkDialog action={bulk} filter={filter} onClose={() => setBulk(undefined)} />}
+      {bulk && <BulkDialog action={bulk} filter={{ ...filter, olderThan: to }} onClose={() => setBulk(undefined)} />}
     </Page>
   );
 }

@@ -11,6 +11,7 @@ import { lookAtGroup } from "../joins/look.ts";
 import type { Group } from "../joins/record.ts";
 import { bulkFunction } from "../lifecycle/bulk.ts";
 import { lookAtNotice, type Notice, notify } from "../notices/notices.ts";
+import { lookAtTagEntry, type TagEntry } from "../runs/tags.ts";
 import { awaitHint, decodeMessage, type Hint, isDue } from "../storage/hints.ts";
 import { dropValue, type StoredValue } from "../storage/store.ts";
 import { lookAtWorkflow } from "../workflows/look.ts";
@@ -21,7 +22,9 @@ import { lookAtRun } from "./look-at-run.ts";
 import { sweep } from "./sweep.ts";
 
 async function lookAtItem(engine: Engine, call: LambdaCall, hint: Hint): Promise<void> {
-  const item = await engine.table.get<Group | Gate | EventRecord | Notice | StoredValue | Singleton | Watch>(hint);
+  const item = await engine.table.get<Group | Gate | EventRecord | Notice | StoredValue | Singleton | Watch | TagEntry>(
+    hint,
+  );
   // A timer for a `dueAt` that has since moved is out of date.
   if (!item || (hint.at !== undefined && !isDue(engine, item))) return;
   if (item.kind === "group") await follow(engine, await lookAtGroup(engine, item), call.deadline);
@@ -31,6 +34,7 @@ async function lookAtItem(engine: Engine, call: LambdaCall, hint: Hint): Promise
   else if (item.kind === "singleton") await lookAtSingleton(engine, item);
   else if (item.kind === "watch") await lookAtOrphanedWatch(engine, item);
   else if (item.kind === "notice") await lookAtNotice(engine, item);
+  else if (item.kind === "tag") await lookAtTagEntry(engine, item);
   else if (item.kind === "value") await dropValue(engine, item);
 }
 

@@ -20,6 +20,7 @@ export interface BulkRequest {
   functionName?: string;
   workflowName?: string;
   user?: string;
+  tag?: string;
   statuses: readonly Status[];
   /** Only runs created up to this instant, so that the job has an end. */
   createdUpTo: number;
@@ -70,7 +71,13 @@ async function doPage(engine: Engine, request: BulkRequest, tally: Tally): Promi
     (request.action !== "retry" || !run.parentId || request.functionName !== undefined) &&
     isFunction(run.functionName) &&
     (workflowName === undefined || (run.workflowName !== undefined && isWorkflow(run.workflowName)));
-  const filter = { functionName: exact(functionName), workflowName: exact(workflowName), user, statuses };
+  const filter = {
+    functionName: exact(functionName),
+    workflowName: exact(workflowName),
+    user,
+    statuses,
+    tag: request.tag,
+  };
   const reading = { limit: Math.min(PAGE_RUNS, limit - tally.matched), oldestFirst: true, after: tally.after };
   const page = await listRuns(engine, filter, reading, (run) => run.createdAt > createdUpTo || matches(run));
   const runs = page.entries.map(({ item }) => item).filter(({ createdAt }) => createdAt <= createdUpTo);

@@ -1,11 +1,13 @@
 import type { IndexName } from "../../aws/table-definition.ts";
 import { DEFAULT_USER } from "../../rules/catalog.ts";
+import { orderAt } from "../../rules/ids.ts";
 import type { Engine } from "../engine.ts";
 import { shardsOf } from "../storage/items.ts";
 import { type Listing, type ListPage, type Reading, readListings } from "../storage/listing.ts";
 import { fromItem, type RunItem } from "./item.ts";
 import { LISTS, type StatusList } from "./lists.ts";
 import { belongsTo, OPEN, type RunRecord, type Status } from "./record.ts";
+import { tagListing } from "./tags.ts";
 
 export interface RunFilter {
   functionName?: string;
@@ -13,6 +15,10 @@ export interface RunFilter {
   workflowName?: string;
   user?: string;
   parentId?: string;
+  tag?: string;
+  /** Bounds of `createdAt`, both inclusive. */
+  from?: number;
+  to?: number;
 }
 
 export function listingOf(...lists: { index: string; name: string; shards: number }[]): Listing {
@@ -46,12 +52,13 @@ async function listedUnder(engine: Engine, statuses: readonly Status[]): Promise
 
 /** Every list that holds all the runs that match, the likely shortest first. */
 function listingsFor(
-  { functionName, statuses, workflowName, user, parentId }: RunFilter,
+  { functionName, statuses, workflowName, user, parentId, tag }: RunFilter,
   byStatus: Listing | undefined,
 ): Listing[] {
   const isCommon = statuses?.includes("succeeded");
   const listings = [
     parentId !== undefined && listingOf(LISTS.children(parentId)),
+    tag !== undefined && tagListing(tag),
     !isCommon && byStatus,
     workflowName !== undefined && listingOf(LISTS.workflow(workflowName)),
     user !== undefined && user !== DEFAULT_USER && listingOf(LISTS.user(user)),
@@ -67,16 +74,17 @@ export async function listRuns(
   reading: Reading,
   alsoMatches: (run: RunRecord) => boolean = () => true,
 ): Promise<ListPage<RunRecord>> {
-  const { statuses, user, ...fields } = filter;
+  const { statuses, user, tag, from, to, ...fields } = filter;
   const wanted = Object.entries(fields).filter(([, value]) => value !== undefined);
   const page = await readListings<RunItem>(
     engine,
     listingsFor(filter, statuses && (await listedUnder(engine, statuses))),
-    reading,
+    { ...reading, from: from === undefined ? from : orderAt(from), to: to === undefined ? to : orderAt(to + 1) },
     (item) =>
       !item.deleting &&
       (user === undefined || belongsTo(item, user)) &&
       (statuses?.includes(item.status) ?? true) &&
+      (tag === undefined || item.tags?.includes(tag) === true) &&
       wanted.every(([field, value]) => item[field as keyof typeof fields] === value) &&
       alsoMatches(fromItem(item)),
   );

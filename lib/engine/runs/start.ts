@@ -6,6 +6,7 @@ import { isInS3, storePayload } from "../storage/payloads.ts";
 import { startByOf } from "./deadlines.ts";
 import { hasEnded, hasObjects, isDeleting, type RunOrigin, type RunRecord, runFolder, runKey } from "./record.ts";
 import { getRun, reviseRun, saveRun } from "./stored.ts";
+import { listUnderTags } from "./tags.ts";
 import { delayed, settled } from "./transitions.ts";
 
 export interface NewRun extends Omit<RunOrigin, "user" | "input" | "calls"> {
@@ -41,6 +42,7 @@ export async function draftRun(engine: Engine, request: NewRun): Promise<RunReco
     scheduledFor: request.scheduledFor ?? runAt,
     input: await storePayload(engine, runFolder(id), input),
     calls: calls && (await storePayload(engine, runFolder(id), calls)),
+    hasParts: request.tags && true,
     attempt: 0,
     nextAttempt: 1,
   };
@@ -67,13 +69,15 @@ export function checkSame(run: RunRecord, { fingerprint }: Pick<RunRecord, "fing
 
 /** Stores the run, or finds the one that has its id. The caller sends `hintsFor` a run that it created. */
 export async function createRun(engine: Engine, draft: RunRecord): Promise<{ run: RunRecord; created: boolean }> {
-  for (;;) {
+  // So that a repeated request does not write its tags again.
+  let run = draft.tags && draft.id !== draft.order ? await getRun(engine, draft.id) : undefined;
+  while (!run) {
+    if (draft.tags) await listUnderTags(engine, draft, draft.tags);
     const saved = await saveRun(engine, draft);
     if (saved) return { run: saved, created: true };
-    const run = await getRun(engine, draft.id);
-    if (!run) continue;
-    await ownObjects(engine, run, draft);
-    checkSame(run, draft);
-    return { run, created: false };
+    run = await getRun(engine, draft.id);
   }
+  await ownObjects(engine, run, draft);
+  checkSame(run, draft);
+  return { run, created: false };
 }

@@ -6,6 +6,8 @@ import type { Engine } from "../engine.ts";
 export interface Listing {
   index: IndexName;
   partitions: string[];
+  /** The item that a row lists, where that is not the row's own. */
+  standsFor?: (row: Key) => Key;
 }
 
 export interface Reading {
@@ -13,6 +15,9 @@ export interface Reading {
   oldestFirst?: boolean;
   /** A position, as a page gives them. */
   after?: string;
+  /** Only positions between these, both inclusive. */
+  from?: string;
+  to?: string;
 }
 
 export interface ListPage<Listed> {
@@ -33,11 +38,13 @@ async function mergeRows(
   reading: Reading,
   count: number,
 ): Promise<Row[]> {
-  const { after, oldestFirst } = reading;
+  const { after, oldestFirst, from, to } = reading;
   const sortKey = INDEXES[index].sortKey.name;
   const positionOf = (row: Row): string => row[sortKey] ?? "";
   const precedes = (a: string, b: string): boolean => (oldestFirst ? a < b : a > b);
-  const range = oldestFirst ? { from: after } : { to: after };
+  const start = oldestFirst ? from : to;
+  const resumed = after !== undefined && (start === undefined || precedes(start, after)) ? after : start;
+  const range = oldestFirst ? { from: resumed, to } : { from, to: resumed };
   const rows: Row[] = [];
   let unread: { partition: string; bookmark?: Bookmark; last?: string }[] = partitions.map((partition) => ({
     partition,
@@ -87,7 +94,7 @@ export async function readListings<Listed extends Key>(
     const listing = listings[turn % listings.length] as Listing;
     const sortKey = INDEXES[listing.index].sortKey.name;
     const rows = await mergeRows(engine, listing, { ...reading, after }, count);
-    const items = await engine.table.getMany<Listed>(rows);
+    const items = await engine.table.getMany<Listed>(listing.standsFor ? rows.map(listing.standsFor) : rows);
     for (const [at, item] of items.entries()) {
       const position = rows[at]?.[sortKey] ?? "";
       if (position !== after && item && Reflect.get(item, sortKey) === position && matches(item)) {
