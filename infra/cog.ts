@@ -20,6 +20,7 @@ import { Api } from "./api.ts";
 import { Clock } from "./clock.ts";
 import { Data } from "./data.ts";
 import type { Platform } from "./lambdas.ts";
+import { requireLayers } from "./layers.ts";
 import { namesOf } from "./names.ts";
 import { givenVariables, grantNeeds, variablesForApi } from "./needs.ts";
 import { Notifications } from "./notifications.ts";
@@ -85,6 +86,7 @@ export class Cog extends Construct {
       outDir: resolve(outDir),
       environment,
       external,
+      layered: Object.keys(functions).filter((name) => functions[name]?.layers?.length),
       given: givenVariables(this, props),
     });
     for (const warning of build.warnings) Annotations.of(this).addWarning(warning);
@@ -147,6 +149,7 @@ export class Cog extends Construct {
     });
     api.lambda.node.addDependency(...this.#workers.stacks);
     grantNeeds(build, { api: api.lambda, workers: this.#workers.lambdas }, { ...props, secretPath: names.secretPath });
+    requireLayers(build, (name) => this.#workers.lambdas.get(name) ?? api.lambda);
 
     const input = { functions: build.functions, workflows };
     const sync = new Sync(this, "Sync", { platform, bundle: bundles.sync, input, outDir, tableName });

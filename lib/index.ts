@@ -11,7 +11,7 @@ export type {
 export type { FunctionDefinition, FunctionOptions, Plugin, RouteApi } from "./function/define.ts";
 export { defineFunction } from "./function/define.ts";
 export { FatalError, RetryAfterError } from "./function/errors.ts";
-export type { IntegratedContext, IntegratedJob, IntegratedQueue } from "./function/original.ts";
+export type { IntegratedContext, IntegratedFunction, IntegratedJob, IntegratedQueue } from "./function/original.ts";
 export { createIntegratedFunction, createIntegratedWorker, getQueue } from "./function/original.ts";
 export { type Reply, respondWith } from "./function/reply.ts";
 export type { Call, Calls } from "./rules/calls/calls.ts";

@@ -22,7 +22,7 @@ await Promise.all([
   import("dynalite"),
   import("fauxqs"),
 ]);
-await Promise.all((["api", "clock", "worker"] as const).map(runtimeFiles));
+await Promise.all((["api", "check", "clock", "worker"] as const).map(runtimeFiles));
 // For the Makefile.
 mkdirSync("node_modules/.cache", { recursive: true });
 writeFileSync("node_modules/.cache/installed", "");

@@ -11,8 +11,8 @@ import type { Answer, HttpEvent } from "./http.ts";
 export interface Services {
   engine: Engine;
   functions: readonly FunctionSummary[];
-  /** Loads a function's code, on first use. */
-  define(name: string): Promise<FunctionDefinition>;
+  /** Loads a function's code, on first use. Unless that is to answer the request, `options` may hold only `input`. */
+  define(name: string, purpose?: { toAnswer: boolean }): Promise<FunctionDefinition>;
   usage: UsageMeter;
   routes: readonly Route[];
   dashboardDir?: string;

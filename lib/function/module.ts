@@ -3,18 +3,22 @@ import type { FunctionSummary } from "../rules/catalog.ts";
 import type { Json } from "../rules/json.ts";
 import type { FunctionDefinition } from "./define.ts";
 import { slotsOf, timeoutMsOf } from "./options.ts";
+import { workersMadeBy } from "./original.ts";
 
 function isDefinition(value: unknown): value is FunctionDefinition {
   return Object(value).kind === "cog.function";
 }
 
+function exportsOf(module: Record<string, unknown>): unknown[] {
+  return Object.values(module).flatMap((value) =>
+    value === module.default ? [value, ...Object.values(Object(value))] : [value],
+  );
+}
+
 /** The one function that a file in `functions/` exports. */
 export function definitionOf(module: Record<string, unknown>): FunctionDefinition {
   if (isDefinition(module.default) && !module.default.queue) return module.default;
-  const exported = Object.values(module).flatMap((value) =>
-    value === module.default ? [value, ...Object.values(Object(value))] : [value],
-  );
-  const found = [...new Set(exported.filter(isDefinition))];
+  const found = [...new Set(exportsOf(module).filter(isDefinition))];
   const [first] = found;
   if (!first)
     throw new Error(
@@ -31,6 +35,14 @@ export function definitionOf(module: Record<string, unknown>): FunctionDefinitio
     throw new Error(`its worker reads the queue "${worker.name}", but its function's queue is "${route.queue?.name}"`);
   }
   return { ...route, options: { ...route.options, run: worker.options.run } };
+}
+
+/** The same, with the worker that the original Cog's files make only when an export of theirs is called. */
+export async function loadDefinition(module: Record<string, unknown>): Promise<FunctionDefinition> {
+  const exported = exportsOf(module);
+  const isWhole = exported.some((value) => isDefinition(value) && (!value.queue || value.options.run));
+  const workers = isWhole ? [] : await workersMadeBy(exported);
+  return definitionOf(workers.length > 0 ? { default: [...exported, ...workers] } : module);
 }
 
 function jsonSchemaOf(schema: StandardSchemaV1 | undefined, side: "input" | "output"): Json {

@@ -1,3 +1,4 @@
+import type { AsyncLocalStorage } from "node:async_hooks";
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { Calls } from "../rules/calls/calls.ts";
 import type { Json } from "../rules/json.ts";
@@ -7,6 +8,13 @@ import type { Reply } from "./reply.ts";
 
 /** The run's calls ride on `ctx` under this key, for `createIntegratedWorker` alone. */
 export const CALLS = Symbol.for("cog.calls");
+
+/** A global, since the engine and a function's bundle each have a copy of this module. */
+const MADE = Symbol.for("cog.workers");
+const shared = globalThis as { [MADE]?: AsyncLocalStorage<FunctionDefinition[]> };
+
+/** What `createIntegratedFunction` gives. */
+export type IntegratedFunction<Input = unknown> = FunctionDefinition<Input>;
 
 export interface IntegratedContext {
   mqConnection: Pick<RouteApi, "enqueue">;
@@ -51,7 +59,20 @@ export function createIntegratedWorker<Body = Json>(
     name,
     run: async (reqBody, ctx) => work({ reqBody: reqBody as Body, calls: await Reflect.get(ctx, CALLS)() }, ctx),
   });
-  return { ...(definition as FunctionDefinition<Body>), queue: { name } };
+  const worker = { ...definition, queue: { name } } as FunctionDefinition;
+  shared[MADE]?.getStore()?.push(worker);
+  return worker as FunctionDefinition<Body>;
+}
+
+/** Calls each export of the form `async () => { await createIntegratedWorker(...) }`, as the original's registry did. */
+export async function workersMadeBy(exported: readonly unknown[]): Promise<FunctionDefinition[]> {
+  const made: FunctionDefinition[] = [];
+  for (const start of new Set(exported)) {
+    if (typeof start !== "function" || start.length > 0 || !`${start}`.includes("createIntegratedWorker")) continue;
+    shared[MADE] ??= new (process.getBuiltinModule("node:async_hooks").AsyncLocalStorage)();
+    await shared[MADE].run(made, () => start());
+  }
+  return made;
 }
 
 export function getQueue<Body = unknown>(

@@ -1,4 +1,5 @@
 import { fromVariables } from "../aws/settings.ts";
+import { scope } from "../engine/attempt/scope.ts";
 import { createEngine, type Engine, type Logger, type Metric } from "../engine/engine.ts";
 import { mask } from "../engine/storage/secrets.ts";
 
@@ -16,11 +17,11 @@ function showErrors(_key: string, value: unknown): unknown {
   return { name: value.name, message: value.message, stack: value.stack, cause: value.cause && String(value.cause) };
 }
 
-/** Not by the console, which Lambda prefixes with text and Cog sends to the run's log. */
+/** Not by the console, which Lambda prefixes with text, and outside any run, whose log would take the line. */
 function printLine(fields: object, hide: (text: string) => string = (text) => text): void {
   const show = (key: string, value: unknown): unknown =>
     typeof value === "string" ? hide(value) : showErrors(key, value);
-  process.stdout.write(`${JSON.stringify(fields, show)}\n`);
+  scope.run(undefined, () => process.stdout.write(`${JSON.stringify(fields, show)}\n`));
 }
 
 /** CloudWatch bills each combination of dimensions, so functions are told apart in the logs instead. */

@@ -1,7 +1,8 @@
+import { captureLoggers } from "../engine/attempt/loggers.ts";
 import { readAsWorker } from "../engine/dispatch/messages.ts";
 import type { Engine } from "../engine/engine.ts";
 import type { FunctionDefinition } from "../function/define.ts";
-import { definitionOf } from "../function/module.ts";
+import { loadDefinition } from "../function/module.ts";
 import { type QueueHandler, queueHandler } from "./queue.ts";
 import { lambdaEngine } from "./runtime.ts";
 import { loadSecretVariables } from "./secret-variables.ts";
@@ -12,7 +13,8 @@ const OVERRAN_EXIT_CODE = 75;
 export async function startWorker(load: () => Promise<Record<string, unknown>>): Promise<QueueHandler> {
   const engine = lambdaEngine();
   await loadSecretVariables(engine);
-  const definition = definitionOf(await load());
+  captureLoggers();
+  const definition = await loadDefinition(await load());
   // `cog dev --inspect` sets it, so that a run can stand at a breakpoint.
   const timeout = Number(process.env.COG_TIMEOUT_MS) || definition.options.timeout;
   return createWorkerHandler({ ...definition, options: { ...definition.options, timeout } }, engine);

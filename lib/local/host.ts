@@ -1,7 +1,5 @@
-import { mkdirSync, rmSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { Settings } from "../aws/settings.ts";
-import type { WorkerMemory } from "../project/bundles.ts";
 import { ProjectFaults } from "../project/faults.ts";
 import { plural } from "../rules/text.ts";
 import { claimDataFolder } from "./data-folder.ts";
@@ -9,7 +7,7 @@ import type { Deployment } from "./deployment.ts";
 import { startEmulators } from "./emulators.ts";
 import { startGateway } from "./gateway.ts";
 import { Journal } from "./journal.ts";
-import { buildRelease, linkPackages, pruneBundles, type Release } from "./release.ts";
+import { buildRelease, openBuildFolder, pruneBundles, type Release } from "./release.ts";
 import type { Services } from "./services.ts";
 import type { Paint } from "./terminal.ts";
 import type { AwsProfile } from "./variables.ts";
@@ -90,14 +88,11 @@ async function open(options: HostOptions, onClose: (closer: Closer) => void): Pr
   let hasRecovered = false;
   onClose(() => folder.release(hasRecovered));
   const buildDir = join(dataDir, "build");
-  rmSync(buildDir, { recursive: true, force: true });
-  mkdirSync(buildDir);
-  linkPackages(dir, buildDir);
+  const memory = openBuildFolder(buildDir);
 
   // esbuild, the emulators' thread and this one's loading of the SDK all work at once.
   const watch = new ProjectWatch(dir);
   watch.mark();
-  const memory: WorkerMemory = new Map();
   const build = (): Promise<Release> => buildRelease(dir, buildDir, memory, options.profile);
   const building = build();
   const emulating = endpoint === undefined ? startEmulators({ dataDir }) : Promise.resolve(endpoint);

@@ -18,7 +18,7 @@ const ENVELOPE = /^(level|message|timestamp)$/;
 function parse(line: string): Entry | undefined {
   try {
     const entry: unknown = line.startsWith("{") ? JSON.parse(line) : undefined;
-    return isRecord(entry) && ("_aws" in entry || "level" in entry) ? entry : undefined;
+    return isRecord(entry) && ("_aws" in entry || ("level" in entry && "message" in entry)) ? entry : undefined;
   } catch {
     return undefined;
   }

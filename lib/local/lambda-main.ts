@@ -1,6 +1,7 @@
 // What Lambda's runtime does in each of its processes: load the handler, and call it for each event.
 import { flushCompileCache } from "node:module";
 import { pathToFileURL } from "node:url";
+import { hidePackagesAbove, unshippedWarning, watchReads } from "../project/cargo/unshipped.ts";
 import { dieWithParent } from "../project/child.ts";
 import type { Answer, Request } from "./lambda-process.ts";
 
@@ -25,6 +26,14 @@ dieWithParent();
 // Lambda ends a process over an error that nothing catches, a rejected promise included.
 process.on("uncaughtException", (error) => tell({ crash: describe(error) }).then(() => process.exit(1)));
 
+const bundle = `${process.env.LAMBDA_TASK_ROOT}`;
+hidePackagesAbove(bundle);
+watchReads({
+  bundle,
+  project: process.cwd(),
+  onUnshipped: (path) =>
+    process.stdout.write(`${JSON.stringify({ level: "WARN", message: unshippedWarning(path) })}\n`),
+});
 const handler = await load();
 
 process.on("message", async ({ requestId, event, deadline }: Request) => {

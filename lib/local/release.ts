@@ -1,5 +1,5 @@
-import { readdirSync, rmSync, symlinkSync } from "node:fs";
-import { join } from "node:path";
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { bundleApi, bundleOwn, bundleWorkers, type WorkerMemory } from "../project/bundles.ts";
 import { type Environment, environmentOf, LOCAL, readEnvironments } from "../project/environments.ts";
 import { readProject } from "../project/read.ts";
@@ -18,6 +18,8 @@ export interface Release {
   sources: string[];
 }
 
+const MEMORY = "memory.json";
+
 /** The same bundles as a deploy's, but for the sync Lambda: the host syncs workflows itself. */
 export async function buildRelease(
   dir: string,
@@ -26,7 +28,7 @@ export async function buildRelease(
   profile?: AwsProfile,
 ): Promise<Release> {
   const variables = { ...localVariables(dir, profile), NODE_COMPILE_CACHE: join(outDir, "cache") };
-  const options = { dir, outDir, environment: LOCAL, variables };
+  const options = { dir, outDir, environment: LOCAL, variables, isLocal: true };
   const reading = readProject(options);
   const [project, api, clock, workers] = await Promise.all([
     reading,
@@ -34,6 +36,7 @@ export async function buildRelease(
     bundleOwn("clock", outDir),
     bundleWorkers(reading, options, memory),
   ]);
+  writeFileSync(join(outDir, MEMORY), JSON.stringify([...memory]));
   return {
     functions: project.functions.map(({ summary }) => summary),
     workflows: project.workflows,
@@ -45,9 +48,23 @@ export async function buildRelease(
   };
 }
 
-/** Packages that are kept out of the bundles are found through this link, as through a layer when deployed. */
-export function linkPackages(dir: string, outDir: string): void {
-  symlinkSync(join(dir, "node_modules"), join(outDir, "node_modules"), "junction");
+function recall(outDir: string): WorkerMemory {
+  try {
+    const memory: WorkerMemory = new Map(JSON.parse(readFileSync(join(outDir, MEMORY), "utf8")));
+    return new Map([...memory].filter(([, { bundle }]) => dirname(bundle) === outDir));
+  } catch {
+    return new Map();
+  }
+}
+
+/** Empties the folder but for the workers of the last start, since making those is most of a large project's start. */
+export function openBuildFolder(outDir: string): WorkerMemory {
+  mkdirSync(outDir, { recursive: true });
+  const memory = recall(outDir);
+  const kept = new Set(memory.values().map(({ bundle }) => bundle));
+  for (const path of readdirSync(outDir).map((name) => join(outDir, name)))
+    if (!kept.has(path)) rmSync(path, { recursive: true, force: true });
+  return memory;
 }
 
 /** Each save leaves a bundle behind. */

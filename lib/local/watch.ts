@@ -1,6 +1,6 @@
 import { statSync } from "node:fs";
 import { dirname, join, sep } from "node:path";
-import { findFunctionFiles } from "../project/find.ts";
+import { listCode } from "../project/find.ts";
 
 const POLL_MS = 100;
 const SETTINGS = ["schedule.json", "cdk.json", ".env", "tsconfig.json", "package.json"];
@@ -82,7 +82,7 @@ export class ProjectWatch {
   #paths(): string[] {
     let functions: string[] = [];
     try {
-      functions = findFunctionFiles(this.#dir);
+      functions = listCode(this.#dir).flat();
     } catch {
       // The folder is being replaced. If it stays unreadable, the rebuild says so.
     }

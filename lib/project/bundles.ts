@@ -1,9 +1,10 @@
 import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
+import type { Plan } from "./cargo/plan.ts";
 import { compileApart } from "./compile.ts";
-import { LOCAL, readExternal } from "./environments.ts";
-import { filesOf, writeFolder } from "./folder.ts";
+import { LOCAL } from "./environments.ts";
+import { type Files, filesOf, writeFolder } from "./folder.ts";
 import type { Project, ReadOptions } from "./read.ts";
 import { runtimeFiles } from "./runtime.ts";
 
@@ -18,21 +19,33 @@ const asData = (value: unknown): string => `JSON.parse(${JSON.stringify(JSON.str
 
 function apiIndex({ functions, compiled }: Project): string {
   const modules = functions.map(({ file, summary }) => [summary.name, `./${compiled.moduleOf.get(file)}`]);
+  const apart = functions.flatMap(({ summary, needs }) => (needs.hasImports ? summary.name : []));
   return `import { createApiHandler } from "./cog-api.mjs";
 process.setSourceMapsEnabled(true);
 const modules = new Map(${asData(modules)});
 export const handler = createApiHandler({
   functions: ${asData(functions.map(({ summary }) => summary))},
   load: (name) => import(modules.get(name)),
-  dashboardDir: import.meta.dirname + "/dashboard",
+  apart: {
+    names: ${asData(apart)},
+    urlOf: (name) => import.meta.resolve(modules.get(name)),
+    thread: new URL("./cog-check.mjs", import.meta.url).href,
+  },
+  dashboardDir: import.meta.dirname + "/cog-dashboard",
 });
 `;
 }
 
 /** Here and below, Cog's own share is built while the project is still being read. */
 export async function bundleApi(reading: Promise<Project>, outDir: string): Promise<string> {
-  const [project, ...own] = await Promise.all([reading, runtimeFiles("api"), runtimeFiles("dashboard")]);
+  const [project, ...own] = await Promise.all([
+    reading,
+    runtimeFiles("api"),
+    runtimeFiles("check"),
+    runtimeFiles("dashboard"),
+  ]);
   return writeFolder(resolve(outDir), "api", [
+    ...(await project.shipment.forApi(project.functions, project.compiled.files)),
     ...own,
     project.compiled.files,
     filesOf([["index.mjs", apiIndex(project)]]),
@@ -49,49 +62,53 @@ export async function bundleOwn(role: "clock" | "sync", outDir: string): Promise
 export type WorkerMemory = Map<string, { digest: string; bundle: string }>;
 
 /** It covers all that the module imports, since a shared chunk is named for its contents. */
-function digestOf({ files, moduleOf }: Project["compiled"], file: string, packages: string): string {
+function digestOf({ files, moduleOf }: Project["compiled"], file: string, rest: unknown): string {
   const module = `${moduleOf.get(file)}`;
-  const text = (name: string): string => Buffer.from(files.contents.get(name) ?? "").toString();
+  const text = (name: string): string => `${files.contents.get(name)}`;
   const code = text(module).replace(`sourceMappingURL=${module}`, "");
   return createHash("sha256")
-    .update(JSON.stringify([code, text(`${module}.map`), packages]))
+    .update(JSON.stringify([code, text(`${module}.map`), rest]))
     .digest("hex");
+}
+
+/** Another function's `external` package was not looked into, so a function that imports it too ships it whole. */
+function planOf({ compiled, functions }: Project): Plan {
+  const { plan } = compiled.survey;
+  const external = functions.flatMap(({ needs }) => [...needs.external.values()].filter((one) => one !== undefined));
+  const places = external.map(({ name, dir }) => [dir, { name, place: `node_modules/${name}` }] as const);
+  return { ...plan, whole: new Map([...places, ...plan.whole]) };
 }
 
 /** By the name of each function that has a `run`. */
 export async function bundleWorkers(
   reading: Promise<Project>,
-  { dir, outDir, environment, external = {} }: ReadOptions,
+  { dir, outDir, environment }: ReadOptions,
   memory: WorkerMemory = new Map(),
 ): Promise<Record<string, string>> {
-  const [{ functions, compiled }, runtime] = await Promise.all([reading, runtimeFiles("worker")]);
+  const [project, runtime] = await Promise.all([reading, runtimeFiles("worker")]);
   const own = [runtime, filesOf([["index.mjs", WORKER_INDEX]])];
-  const externalOf = new Map(Object.entries(external));
-  const always = readExternal(dir);
-  const workers = functions
-    .filter(({ summary }) => summary.hasRun)
-    .map(({ file, summary: { name } }) => {
-      const packages = JSON.stringify([...always, ...(externalOf.get(name) ?? [])]);
-      return { name, file, packages, digest: digestOf(compiled, file, packages) };
-    });
+  const workers = await Promise.all(
+    project.functions
+      .filter(({ summary }) => summary.hasRun)
+      .map(async (carrier) => {
+        const { file, summary, external } = carrier;
+        const around: Files[] = [await project.shipment.forWorker(carrier), ...own];
+        const digest = digestOf(project.compiled, file, [external, around.map((part) => part.digest)]);
+        return { name: summary.name, file, packages: JSON.stringify(external), around, digest };
+      }),
+  );
   const stale = workers.filter(({ name, digest }) => {
     const known = memory.get(name);
     return known?.digest !== digest || !existsSync(known.bundle);
   });
   // Functions that are compiled in one go have their libraries parsed once.
   for (const [packages, group] of Map.groupBy(stale, (worker) => worker.packages)) {
-    const files = group.map(({ file }) => file);
-    const apart = await compileApart({
-      dir: resolve(dir),
-      files,
-      external: JSON.parse(packages),
-      localPaths: environment === LOCAL,
-    });
-    for (const [at, { name, digest }] of group.entries()) {
-      memory.set(name, {
-        digest,
-        bundle: writeFolder(resolve(outDir), `worker-${name}`, [...own, ...apart.slice(at, at + 1)]),
-      });
+    const files = group.flatMap(({ file }) => project.compiled.entries.filter((entry) => entry.file === file));
+    const compilation = { dir: resolve(dir), files, external: JSON.parse(packages), localPaths: environment === LOCAL };
+    const apart = await compileApart(compilation, planOf(project));
+    for (const [at, { name, digest, around }] of group.entries()) {
+      const bundle = writeFolder(resolve(outDir), `worker-${name}`, [...around, ...apart.slice(at, at + 1)]);
+      memory.set(name, { digest, bundle });
     }
   }
   return Object.fromEntries(workers.map(({ name }) => [name, `${memory.get(name)?.bundle}`]));

@@ -1,18 +1,75 @@
 import { createHash } from "node:crypto";
-import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import {
+  chmodSync,
+  copyFileSync,
+  existsSync,
+  linkSync,
+  mkdirSync,
+  mkdtempSync,
+  renameSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { dirname, join } from "node:path";
+
+/** A file that stays on the disk until it is written. `stamp` changes when it does. */
+export interface Copy {
+  from: string;
+  size: number;
+  stamp: string;
+}
+
+export type Content = Uint8Array | string | Copy | { link: string };
 
 /** A folder's files by relative path, with a digest that stands for all of them. */
 export interface Files {
-  contents: ReadonlyMap<string, Uint8Array | string>;
+  contents: ReadonlyMap<string, Content>;
   digest: string;
 }
 
-export function filesOf(entries: Iterable<readonly [string, Uint8Array | string]>): Files {
+const isData = (content: Content): content is Uint8Array | string =>
+  typeof content === "string" || content instanceof Uint8Array;
+
+export const sizeOf = (content: Content): number =>
+  isData(content) ? content.length : "size" in content ? content.size : 0;
+
+export const bytesOf = ({ contents }: Files): number => contents.values().reduce((sum, one) => sum + sizeOf(one), 0);
+
+export function filesOf(entries: Iterable<readonly [string, Content]>): Files {
   const contents = new Map([...entries].sort(([a], [b]) => (a < b ? -1 : 1)));
   const hash = createHash("sha256");
-  for (const [name, content] of contents) hash.update(`${name}\0${content.length}\0`).update(content);
+  for (const [name, content] of contents)
+    hash.update(`${name}\0${sizeOf(content)}\0`).update(isData(content) ? content : JSON.stringify(content));
   return { contents, digest: hash.digest("hex") };
+}
+
+function tryLink(from: string, to: string): boolean {
+  try {
+    linkSync(from, to);
+    return true;
+  } catch {
+    // It is on another disk.
+    return false;
+  }
+}
+
+function copy({ from }: Copy, to: string): void {
+  const { mode } = statSync(from);
+  // Lambda reads its files as another user.
+  const isReadable = (mode & 0o004) !== 0;
+  // A package may be 100 MB, and is in a new bundle at each save. Unlike the project's files, it is not edited.
+  if (isReadable && from.includes("node_modules") && tryLink(from, to)) return;
+  copyFileSync(from, to);
+  if (!isReadable) chmodSync(to, mode | 0o044);
+}
+
+function write(path: string, content: Content): void {
+  mkdirSync(dirname(path), { recursive: true });
+  if (isData(content)) writeFileSync(path, content);
+  else if ("link" in content) symlinkSync(content.link, path, "junction");
+  else copy(content, path);
 }
 
 /**
@@ -30,10 +87,9 @@ export function writeFolder(outDir: string, label: string, parts: readonly Files
   const draft = join(unfinished, "files");
   try {
     mkdirSync(draft);
-    for (const [name, content] of parts.flatMap((part) => [...part.contents])) {
-      mkdirSync(dirname(join(draft, name)), { recursive: true });
-      writeFileSync(join(draft, name), content);
-    }
+    // Each name once: a second write would go through a hard link, into the project.
+    for (const [name, content] of new Map(parts.flatMap((part) => [...part.contents])))
+      write(join(draft, name), content);
     renameSync(draft, folder);
   } catch (error) {
     // Another build may have written the same folder meanwhile.

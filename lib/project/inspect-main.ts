@@ -3,9 +3,10 @@ import { existsSync, readFileSync } from "node:fs";
 import { flushCompileCache } from "node:module";
 import { pathToFileURL } from "node:url";
 import type { FunctionDefinition } from "../function/define.ts";
-import { definitionOf, summarize } from "../function/module.ts";
+import { loadDefinition, summarize } from "../function/module.ts";
 import { check } from "../function/validate.ts";
 import { readScheduleFile } from "../rules/schedule-file/read.ts";
+import { hidePackagesAbove, watchReads } from "./cargo/unshipped.ts";
 import { dieWithParent } from "./child.ts";
 import type { Findings, Progress, Question } from "./inspect.ts";
 import { watchVariables } from "./variable-reads.ts";
@@ -20,7 +21,12 @@ function placeOf(error: unknown, file: string): string {
   return position ? file + position : `${file}:`;
 }
 
-async function answer({ modules, scheduleFile, scheduleName, environment, environments }: Question): Promise<Findings> {
+async function answer(question: Question): Promise<Findings> {
+  const { modules, bundle, scheduleFile, scheduleName, environment, environments } = question;
+  const bytes = scheduleFile !== undefined && existsSync(scheduleFile) ? readFileSync(scheduleFile) : undefined;
+  const unshipped: string[] = [];
+  hidePackagesAbove(bundle);
+  watchReads({ bundle, project: process.cwd(), lends: true, onUnshipped: (path) => unshipped.push(path) });
   const found = new Map<string, { file: string; definition: FunctionDefinition }>();
   const failures: Findings["failures"] = [];
   const reads: Findings["reads"] = {};
@@ -30,7 +36,7 @@ async function answer({ modules, scheduleFile, scheduleName, environment, enviro
     Object.assign(process.env, variables);
     takeReads();
     try {
-      const definition = definitionOf(await import(pathToFileURL(path).href));
+      const definition = await loadDefinition(await import(pathToFileURL(path).href));
       const rival = found.get(definition.name);
       if (rival) failures.push({ file, fault: `${file}: the name "${definition.name}" is taken by ${rival.file}` });
       else found.set(definition.name, { file, definition });
@@ -43,11 +49,11 @@ async function answer({ modules, scheduleFile, scheduleName, environment, enviro
   const functions = [...found.values()].map(({ file, definition }) => ({ file, summary: summarize(definition) }));
   // With a function missing, each workflow that names it would be reported too.
   if (failures.length > 0 || scheduleFile === undefined)
-    return { functions, failures, reads, workflows: [], faults: [], warnings: [] };
+    return { functions, failures, reads, unshipped, workflows: [], faults: [], warnings: [] };
 
   await tell({ reading: scheduleName });
   const schedule = await readScheduleFile({
-    bytes: existsSync(scheduleFile) ? readFileSync(scheduleFile) : undefined,
+    bytes,
     fileName: scheduleName,
     environment,
     environments,
@@ -59,7 +65,7 @@ async function answer({ modules, scheduleFile, scheduleName, environment, enviro
       ),
     now: Date.now(),
   });
-  return { functions, failures, reads, ...schedule };
+  return { functions, failures, reads, unshipped, ...schedule };
 }
 
 const fail = (error: unknown): Promise<unknown> => tell({ crash: String(Object(error).message ?? error) });

@@ -7,6 +7,8 @@ import type { VariableReads } from "./variable-reads.ts";
 export interface Question {
   /** Each function's source file, the compiled module to load for it, and variables to set first. */
   modules: { file: string; path: string; variables?: Record<string, string> }[];
+  /** The folder of those modules. They find no package above it. */
+  bundle: string;
   /** Without one, only the functions are read. */
   scheduleFile: string | undefined;
   /** How faults name that file. */
@@ -22,6 +24,8 @@ export interface Findings {
   failures: { file: string; fault: string }[];
   /** By file. */
   reads: Record<string, VariableReads>;
+  /** The project's files that were read on load, and are not in the bundle. */
+  unshipped: string[];
   faults: string[];
   warnings: string[];
 }
@@ -46,7 +50,15 @@ export function inspect(asking: Promise<Question>, cwd: string, env: NodeJS.Proc
   });
   return new Promise<Findings>((resolve, reject) => {
     const fault = (text: string): void =>
-      resolve({ functions: [], workflows: [], warnings: [], failures: [], reads: {}, faults: [`${file}: ${text}`] });
+      resolve({
+        functions: [],
+        workflows: [],
+        warnings: [],
+        failures: [],
+        reads: {},
+        unshipped: [],
+        faults: [`${file}: ${text}`],
+      });
     child.on("error", reject);
     child.on("close", (code, signal) =>
       fault(`ended the process (${signal ?? `exit code ${code}`}) while loading. ${complaint}`.trim()),

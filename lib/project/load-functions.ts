@@ -1,4 +1,5 @@
 import { basename, dirname, parse } from "node:path";
+import type { FunctionSummary } from "../rules/catalog.ts";
 import { type Findings, inspect, type Question } from "./inspect.ts";
 import type { GivenVariables, LoadVariables } from "./load-variables.ts";
 
@@ -72,4 +73,19 @@ export async function loadFunctions(
     }
   }
   return loaded;
+}
+
+/** The faults of one function's module, as it loads in that folder with its Lambda's variables. */
+export async function loadOne(
+  question: Question,
+  { name, hasRun }: FunctionSummary,
+  variables: LoadVariables,
+  { api = {}, functions = {} }: GivenVariables,
+): Promise<string[]> {
+  const own = !hasRun ? api : Object.hasOwn(functions, name) ? functions[name] : {};
+  const { failures, faults } = await inspect(Promise.resolve(question), question.bundle, {
+    ...variables.common,
+    ...own,
+  });
+  return [...failures.map(({ fault }) => fault), ...faults].map((fault) => variables.mask(fault));
 }

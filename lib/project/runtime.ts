@@ -7,11 +7,12 @@ import { LAMBDA_OPTIONS } from "./esbuild-options.ts";
 import { type Files, filesOf } from "./folder.ts";
 import { ownModule, packageRoot } from "./package.ts";
 
-export type Role = "api" | "clock" | "sync" | "worker";
+export type Role = "api" | "check" | "clock" | "sync" | "worker";
 
 /** What a bundle's index.mjs may import, and the module that each name comes from. */
 const EXPORTS: Record<Role, Record<string, string>> = {
   api: { createApiHandler: "lambda/api" },
+  check: { serveChecks: "lambda/checks/thread" },
   clock: { handler: "lambda/clock" },
   sync: { handler: "lambda/sync" },
   worker: { startWorker: "lambda/worker", mapStacksOf: "lambda/stacks" },
@@ -42,7 +43,7 @@ async function bundleDashboard(): Promise<Files> {
   const folder = await mkdtemp(join(tmpdir(), "cog-dashboard-"));
   try {
     await buildDashboard(folder);
-    const read = async (name: string) => [`dashboard/${name}`, await readFile(join(folder, name))] as const;
+    const read = async (name: string) => [`cog-dashboard/${name}`, await readFile(join(folder, name))] as const;
     return filesOf(await Promise.all((await readdir(folder)).map(read)));
   } finally {
     await rm(folder, { recursive: true, force: true });

@@ -27,6 +27,8 @@ export interface FunctionSummary {
   timeoutMs: number;
   memoryMb: number;
   batch: number;
+  /** Globs of the files to ship. */
+  include?: readonly string[];
   permissions?: readonly Permission[];
   /** Without a list it may read all. */
   secrets?: readonly string[];

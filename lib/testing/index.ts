@@ -2,11 +2,12 @@ import { readFile } from "node:fs/promises";
 import { basename, dirname } from "node:path";
 import { fileURLToPath } from "node:url";
 import { type Client, createClient, type Run, type StartOptions, type WorkflowFields } from "../client/index.ts";
+import { captureLoggers } from "../engine/attempt/loggers.ts";
 import type { Logger } from "../engine/engine.ts";
 import { nameOf } from "../engine/storage/functions.ts";
 import type { Callable, Context, InputOf, ResultOf } from "../function/context.ts";
 import { defineFunction, type FunctionDefinition } from "../function/define.ts";
-import { definitionOf } from "../function/module.ts";
+import { loadDefinition } from "../function/module.ts";
 import { check } from "../function/validate.ts";
 import { readEnvironments } from "../project/environments.ts";
 import type { Duration } from "../rules/duration.ts";
@@ -96,9 +97,12 @@ export async function createTestCog({ functions, workflows, now, secrets }: Test
       return new Response();
     },
   });
+  captureLoggers();
   world.provide(
-    functions.map((given) =>
-      given.kind === "cog.function" ? (given as FunctionDefinition) : definitionOf({ ...given }),
+    await Promise.all(
+      functions.map((given) =>
+        given.kind === "cog.function" ? (given as FunctionDefinition) : loadDefinition({ ...given }),
+      ),
     ),
   );
   if (workflows) await deployWorkflows(world, workflows);

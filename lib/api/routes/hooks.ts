@@ -25,7 +25,7 @@ export const hookRoutes: Route[] = [
       );
       // The same words whether or not there is such a function.
       if (!found) throw new Refusal(404, "Nothing answers here");
-      const definition = await request.define(found.name).catch((error: unknown) => {
+      const definition = await request.define(found.name, { toAnswer: true }).catch((error: unknown) => {
         // Why it cannot be loaded is in the log, and is not for strangers.
         throw error instanceof Refusal ? new Refusal(error.code, "This cannot answer now. Try again later") : error;
       });

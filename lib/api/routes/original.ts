@@ -80,8 +80,9 @@ export const originalRoutes: Route[] = [
     async handle(request) {
       const { engine, caller, params, query, body: input, headers } = request;
       const { name: functionName, hasRoute } = knownFunction(request, params.functionName);
+      const answering = hasRoute && (await request.define(functionName, { toAnswer: true }));
       const parsed = await parseInput(request, functionName, input, []);
-      if (hasRoute) return answerByRoute(request, await request.define(functionName), parsed);
+      if (answering) return answerByRoute(request, answering, parsed);
       const run = await enqueue(engine, {
         functionName,
         input,

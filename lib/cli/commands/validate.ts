@@ -11,8 +11,8 @@ import { show } from "../server.ts";
 import { examples, type Globals, globalsOf } from "../usage.ts";
 
 async function read({ dir, env }: Globals, scheduleFile: string | undefined): Promise<Project> {
-  const [{ readProject }, { LOCAL, readEnvironments }, { localVariables }] = await Promise.all([
-    import("../../project/read.ts"),
+  const [{ checkProject }, { LOCAL, readEnvironments }, { localVariables }] = await Promise.all([
+    import("../../project/build.ts"),
     import("../../project/environments.ts"),
     import("../../local/variables.ts"),
   ]);
@@ -23,7 +23,7 @@ async function read({ dir, env }: Globals, scheduleFile: string | undefined): Pr
   const outDir = mkdtempSync(join(tmpdir(), "cog-validate-"));
   try {
     const variables = env && env !== LOCAL ? undefined : localVariables(dir);
-    return await readProject({ dir: resolve(dir), outDir, environment: env, scheduleFile, variables });
+    return await checkProject({ dir: resolve(dir), outDir, environment: env, scheduleFile, variables });
   } finally {
     rmSync(outDir, { recursive: true, force: true });
   }

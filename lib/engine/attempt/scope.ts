@@ -7,7 +7,7 @@ export const { format, inspect } = process.getBuiltinModule("node:util");
 
 /** Whose code is running: an invocation may work on several runs at once. */
 export interface Scope {
-  print(level: LogLevel, message: string): void;
+  print(level: LogLevel, message: string, data?: unknown): void;
   /** Names the step or hook that the code is inside. */
   inside?: string;
 }

@@ -1,0 +1,46 @@
+import { statSync } from "node:fs";
+import { basename, join, posix, relative } from "node:path";
+import { lacksDecoratorMetadata } from "../tsconfig.ts";
+import type { Needs } from "./needs.ts";
+import { slashed } from "./plan.ts";
+import type { Survey } from "./survey.ts";
+import { unshippedWarning } from "./unshipped.ts";
+
+const READER = /\b(?:read(?:File|dir|Json|JSON)|createReadStream|opendir|open|copyFile)(?:Sync)?\(\s*/;
+const JOINER = /(?:\w+\.)?(?:join|resolve)\(\s*/;
+const CWD = /process\.cwd\(\)\s*,\s*/;
+const PARTS = /((?:["'`][^"'`$\n]+["'`]\s*,\s*)*["'`][^"'`$\n]+)/;
+/** The start of a path that is spelled out in a call, and is taken from the working directory. */
+const PATHS = [
+  new RegExp(`${READER.source}(["'\`][^"'\`$\\n]+)`, "g"),
+  new RegExp(`(?:${READER.source}${JOINER.source}|${JOINER.source}${CWD.source})${PARTS.source}`, "g"),
+];
+
+function unshippedIn(text: string, dir: string, shipped: string[]): string[] {
+  const paths = PATHS.flatMap((pattern) => [...text.matchAll(pattern)]).map(([, parts = ""]) =>
+    posix.join(...parts.slice(1).split(/["'`]\s*,\s*["'`]/)).replace(/\/$/, ""),
+  );
+  return paths.filter(
+    (path) =>
+      !/^(\/|\.$|\.\.|\.env)/.test(path) &&
+      !path.includes("\0") &&
+      statSync(join(dir, path), { throwIfNoEntry: false }) &&
+      !shipped.some((place) => place === path || place.startsWith(`${path}/`)),
+  );
+}
+
+/** What a look at one function's source shows will differ on Lambda, or from TypeScript's own compiler. */
+export function warningsOf({ modules, files }: Needs, survey: Survey): string[] {
+  const { dir } = survey;
+  const nameOf = (path: string): string => slashed(relative(dir, path));
+  return modules.flatMap((file) => {
+    const { text = "", beside } = survey.modules.get(file) ?? {};
+    const code = text.replace(/^\s*(\/\/|\/?\*).*/gm, "");
+    const metadata = `tsconfig.json sets emitDecoratorMetadata, but esbuild, which compiles functions, emits none. Give each decorator of ${basename(file)} its type, as in @Column("text") or @Inject(Mailer)`;
+    return [
+      ...unshippedIn(code, dir, [...files.keys()]).map(unshippedWarning),
+      ...(beside?.missing ?? []).map((path) => `names ${nameOf(path)}, which does not exist`),
+      ...(lacksDecoratorMetadata(file, code) ? [metadata] : []),
+    ].map((warning) => `${nameOf(file)}: ${warning}`);
+  });
+}

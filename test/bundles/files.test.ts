@@ -1,0 +1,93 @@
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { type Build, buildProject, checkProject } from "../../lib/project/build.ts";
+import { makeProject, source } from "../local/support/project.ts";
+import { filesIn, optionsFor, runAlone } from "./alone.ts";
+
+const IMPORTS = `import fs, { readFileSync, readdirSync } from "node:fs";
+import { readFile } from "node:fs/promises";
+import { createRequire } from "node:module";
+import path, { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { Worker } from "node:worker_threads";`;
+
+const WAYS = {
+  url: 'readFile(new URL("./letter.txt", import.meta.url), "utf8")',
+  urlToPath: 'readFileSync(fileURLToPath(new URL("letter.txt", import.meta.url)), "utf8")',
+  metaDirname: 'fs.promises.readFile(join(import.meta.dirname, "letter.txt"), "utf8")',
+  dirname: 'fs.readFileSync(path.resolve(__dirname, "letter.txt"), "utf8")',
+  glued: 'readFileSync(__dirname + "/letter.txt", "utf8")',
+  classic: 'readFileSync(join(dirname(fileURLToPath(import.meta.url)), "letter.txt"), "utf8")',
+  resolved: 'readFileSync(new URL(import.meta.resolve("./letter.txt")), "utf8")',
+  above: 'readFileSync(new URL("../../assets/letter.txt", import.meta.url), "utf8")',
+  computed: 'readFileSync(join(import.meta.dirname, "mails", name + ".txt"), "utf8")',
+  // biome-ignore lint/suspicious/noTemplateCurlyInString: it is the function's source
+  computedUrl: 'readFileSync(new URL(`./mails/${name}.txt`, import.meta.url), "utf8")',
+  listed:
+    'readdirSync(join(import.meta.dirname, "mails")).map((one) => readFileSync(join(import.meta.dirname, "mails", one), "utf8"))[0]',
+  required: 'createRequire(import.meta.url)("./letter.json")',
+  wrapped:
+    '((name, base) => readFileSync(join(dirname(fileURLToPath(base)), name), "utf8"))("letter.txt", import.meta.url)',
+  thread:
+    'new Promise((got) => new Worker(new URL("./thread.mjs", import.meta.url), { execArgv: [] }).on("message", got))',
+};
+
+const project = makeProject({
+  ".env": "TOKEN=a long secret",
+  "assets/letter.txt": "Dear Ada",
+  "assets/draft.md": "unused",
+  ...Object.fromEntries(
+    Object.entries(WAYS).flatMap(([way, read]) => [
+      [`functions/${way}/index.ts`, source(way, `run: ({ name }) => ${read}`, IMPORTS)],
+      [`functions/${way}/letter.txt`, "Dear Ada"],
+      [`functions/${way}/letter.json`, '"Dear Ada"'],
+      [`functions/${way}/mails/first.txt`, "Dear Ada"],
+      [
+        `functions/${way}/thread.mjs`,
+        'import { parentPort } from "node:worker_threads"; parentPort.postMessage("Dear Ada");',
+      ],
+    ]),
+  ),
+  "lib/mail/read.ts": `${IMPORTS}\nexport const letter = readFileSync(new URL("./a b#.txt".replace("#", "%23"), import.meta.url), "utf8");`,
+  "lib/mail/a b#.txt": "Dear Ada",
+  "functions/onLoad.ts": source("onLoad", "run: () => letter", 'import { letter } from "../lib/mail/read.ts";'),
+  "functions/forgets.ts": source("forgets", 'run: () => readFile("assets/draft.md", "utf8")', IMPORTS),
+  "functions/typo.ts": source("typo", 'run: () => readFile(new URL("./leter.txt", import.meta.url))', IMPORTS),
+});
+let build: Build;
+
+beforeAll(async () => {
+  build = await buildProject(optionsFor(project));
+});
+afterAll(project.remove);
+
+test.each([...Object.keys(WAYS), "onLoad"])("a file beside the code is shipped: %s", (way) => {
+  expect(runAlone(build.bundles.workers[way], { name: "first" })).toBe("Dear Ada");
+});
+
+test("a bundle has no file that its function does not read", () => {
+  expect(filesIn(build.bundles.workers.above).filter((name) => /\.(txt|md|json|env)$/.test(name))).toEqual([
+    "assets/letter.txt",
+  ]);
+  for (const bundle of [build.bundles.api, ...Object.values(build.bundles.workers)])
+    expect(filesIn(bundle)).not.toContain(".env");
+});
+
+test("a file that Lambda will not find is named", () => {
+  expect(build.warnings).toEqual([
+    expect.stringMatching(
+      /^functions\/forgets\.ts: assets\/draft\.md is not shipped.*include: \["assets\/draft\.md"\]/,
+    ),
+    "functions/typo.ts: names functions/leter.txt, which does not exist",
+  ]);
+});
+
+test("a function that loads only by the project's working directory is refused", async () => {
+  using other = makeProject({
+    "prices.csv": "1",
+    "functions/a.ts": source("a", "run: () => prices", `${IMPORTS}\nconst prices = readFileSync("prices" + ".csv");`),
+    "functions/b.ts": source("b", "run: () => null"),
+  });
+  await expect(checkProject(optionsFor(other))).rejects.toMatchObject({
+    faults: [expect.stringMatching(/^functions\/a\.ts.*ENOENT.*include: \["prices\.csv"\]/)],
+  });
+});
