@@ -18,7 +18,13 @@ export const statusShape = z.enum([
   "skipped",
 ]);
 
-const errorShape = z.object({ name: z.string(), message: z.string(), stack: z.string().nullable() });
+const errorShape = z.object({
+  name: z.string(),
+  message: z.string(),
+  stack: z.string().nullable(),
+  cause: z.unknown().optional().describe("Its name, message and plain fields, and its own cause"),
+  errors: z.array(z.unknown()).optional().describe("The first inner errors of an AggregateError"),
+});
 
 export const runShape = z.object({
   id: z.string(),
@@ -33,6 +39,7 @@ export const runShape = z.object({
   priority: z.int(),
   tags: z.array(z.string()),
   paused: z.boolean().describe("It starts no further step, attempt or child"),
+  undo: z.enum(["running", "succeeded", "failed"]).nullable().describe("Of its steps, after a failure or a cancel"),
   workflowName: z.string().nullable(),
   scheduledFor: instant.nullable(),
   parentId: z.string().nullable(),
@@ -45,11 +52,12 @@ export const runShape = z.object({
 
 export const stepShape = z.object({
   id: z.string(),
-  type: z.enum(["run", "sleep", "waitForEvent", "invoke", "map"]),
+  type: z.enum(["run", "sleep", "waitForEvent", "invoke", "map", "undo"]),
   status: z.enum(["waiting", "succeeded", "failed"]),
   result: json,
   error: errorShape.nullable(),
-  attempt: count,
+  attempt: count.describe("The run's, when the step was last saved"),
+  tries: count.describe("How often the step itself was started"),
   event: z.object({ name: z.string(), key: z.string().nullable() }).nullable(),
   wakeAt: instant.nullable(),
   startedAt: instant,

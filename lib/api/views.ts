@@ -5,6 +5,7 @@ import { endOf, errorOf, type RunRecord } from "../engine/runs/record.ts";
 import { getRun } from "../engine/runs/stored.ts";
 import type { StepRecord } from "../engine/steps/record.ts";
 import { rulesOf, type WorkflowRecord } from "../engine/workflows/record.ts";
+import { shownFailure } from "../rules/failure.ts";
 import { toIso } from "../rules/instant.ts";
 import { describeTiming } from "../rules/timetable/describe.ts";
 import type { LogLine, Run, Step, Workflow } from "./shapes.ts";
@@ -21,19 +22,21 @@ export async function showRun(engine: Engine, run: RunRecord, room: Room = new R
     room.show(engine, run.input, "reqBody"),
     countChildren(engine, run),
   ]);
+  const error = errorOf(run);
   return {
     id: run.id,
     functionName: run.functionName,
     status: run.state.status,
     reqBody,
     result,
-    error: errorOf(run),
+    error: error && shownFailure(error),
     attempt: run.attempt,
     progress: JSON.parse(run.progress ?? "null"),
     user: run.user,
     priority: run.priority ?? 0,
     tags: run.tags ?? [],
     paused: run.paused ?? false,
+    undo: run.undoing ? "running" : (run.undo ?? null),
     workflowName: run.workflowName ?? null,
     scheduledFor: isoOrNull(run.scheduledFor),
     parentId: run.parentId ?? null,
@@ -55,14 +58,15 @@ export async function showWatchedRun(
 }
 
 export async function showStep(engine: Engine, step: StepRecord, room: Room): Promise<Step> {
-  const { name, message, stack } = JSON.parse(step.error ?? "{}");
+  const error = errorOf(step);
   return {
     id: JSON.parse(step.id),
     type: step.type,
     status: step.status,
     result: await room.show(engine, step.result, "result"),
-    error: step.error ? { name, message, stack } : null,
+    error: error && shownFailure(error),
     attempt: step.attempt,
+    tries: step.tries ?? 1,
     event: JSON.parse(step.event ?? "null"),
     wakeAt: isoOrNull(step.wakeAt),
     startedAt: toIso(step.startedAt),

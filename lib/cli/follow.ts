@@ -34,6 +34,7 @@ export function printRun(run: Run): void {
     id,
     function: functionName,
     status,
+    undo: run.undo,
     attempt: attempt > 1 ? attempt : null,
     workflow: workflowName,
     scheduled: scheduledFor,
@@ -45,7 +46,8 @@ export function printRun(run: Run): void {
     children: total > 0 ? `${total}: ${succeeded} succeeded, ${failed} failed, ${cancelled} cancelled` : null,
     input: run.reqBody,
     result: typeof Object(run.result).$url === "string" ? `too large to show here: cog runs result ${id}` : run.result,
-    error: error && [`${error.name}: ${error.message}`, ...(error.stack?.match(/^\s+at .*/gm) ?? [])].join("\n"),
+    error:
+      error && [`${error.name}: ${error.message}`, ...(error.stack?.match(/^(\s+at|Caused by) .*/gm) ?? [])].join("\n"),
   });
 }
 

@@ -2,6 +2,7 @@ import type { Calls } from "../rules/calls/calls.ts";
 import type { Duration } from "../rules/duration.ts";
 import type { Instant } from "../rules/instant.ts";
 import type { Json } from "../rules/json.ts";
+import type { RetryOptions } from "../rules/retry.ts";
 import type { Terms } from "../rules/terms.ts";
 
 /** What a value of type `T` is after it was stored as JSON. */
@@ -14,11 +15,17 @@ export type Stored<T> = unknown extends T
       : // biome-ignore lint/suspicious/noConfusingVoidType: a function that returns nothing has the result null
         T extends undefined | void
         ? null
-        : {
-            [Key in keyof T]: undefined extends T[Key]
-              ? Stored<Exclude<T[Key], undefined>> | undefined
-              : Stored<T[Key]>;
-          };
+        : T extends readonly unknown[]
+          ? { [Key in keyof T]: StoredField<T[Key]> }
+          : {
+              [Key in keyof T as T[Key] extends (...given: never[]) => unknown
+                ? 0 extends 1 & T[Key]
+                  ? Key
+                  : never
+                : Key]: StoredField<T[Key]>;
+            };
+
+type StoredField<T> = undefined extends T ? Stored<Exclude<T, undefined>> | undefined : Stored<T>;
 
 /** A function's definition, as far as a caller needs it. */
 export interface FunctionReference<Input = unknown, Result = unknown, Name extends string = string> {
@@ -54,9 +61,25 @@ export interface FailedSlot {
   error: { name: string; message: string };
 }
 
+export interface StepInfo {
+  /** How often this step has been started, from 1. */
+  attempt: number;
+  /** Aborts at the step's `timeout`, and whenever `ctx.signal` does. */
+  signal: AbortSignal;
+}
+
+export interface StepOptions<Result = unknown> {
+  /** The step is tried again by itself, and only its last error reaches the function. */
+  retry?: RetryOptions;
+  /** Of one attempt. */
+  timeout?: Duration;
+  /** Runs when the run has failed for good or was cancelled. It gets `undefined` if the step gave no result. */
+  undo?(result: Result | undefined, info: StepInfo): unknown;
+}
+
 export interface Steps {
   /** Saves the result: a finished step never runs again. */
-  run<T>(id: string, fn: () => T | Promise<T>): Promise<Stored<T>>;
+  run<T>(id: string, fn: (info: StepInfo) => T | Promise<T>, options?: StepOptions<Stored<T>>): Promise<Stored<T>>;
   sleep(id: string, duration: Duration): Promise<void>;
   sleepUntil(id: string, instant: Instant | Date, options?: { timezone?: string }): Promise<void>;
   /** The event's data, or null on timeout. An event sent since the run was created counts. */

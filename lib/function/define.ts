@@ -15,6 +15,10 @@ export interface Plugin<Additions extends object = object> {
   /** Around each `step.run` that really runs, not around a replay. */
   beforeStep?(ctx: Context, stepId: string): unknown;
   afterStep?(ctx: Context, stepId: string, result: unknown): unknown;
+  /** Wraps each invocation's work on the run. `next` gives the result, or nothing if the run is suspended. */
+  aroundRun?(ctx: Context, next: () => Promise<unknown>): unknown;
+  /** Wraps each attempt of a `step.run` that really runs. */
+  aroundStep?(ctx: Context, stepId: string, next: () => Promise<unknown>): unknown;
   /** When the function has failed for good. */
   onFailure?(ctx: Context, error: unknown): unknown;
 }
@@ -98,7 +102,7 @@ export function defineFunction<
   InputSchema extends StandardSchemaV1 | undefined = undefined,
   OutputSchema extends StandardSchemaV1 | undefined = undefined,
   Returned extends Raw<OutputSchema> = Raw<OutputSchema>,
-  const Plugins extends readonly Plugin[] = [],
+  const Plugins extends readonly Plugin[] = readonly Plugin[],
 >(
   options: FunctionOptions<Name, InputSchema, OutputSchema, Returned, Plugins>,
 ): FunctionDefinition<

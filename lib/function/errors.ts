@@ -6,20 +6,18 @@ const RETRY_AFTER_MS = Symbol.for("cog.retryAfterMs");
 
 /** Fails the run at once, with no retry. */
 export class FatalError extends Error {
-  override name = "FatalError";
-
   constructor(message: string, options?: ErrorOptions) {
     super(message, options);
+    this.name = (new.target !== FatalError && new.target.name) || "FatalError";
     Object.defineProperty(this, FATAL, { value: true });
   }
 }
 
 /** Fails this attempt, and picks the wait before the next. */
 export class RetryAfterError extends Error {
-  override name = "RetryAfterError";
-
   constructor(message: string, wait: Duration, options?: ErrorOptions) {
     super(message, options);
+    this.name = (new.target !== RetryAfterError && new.target.name) || "RetryAfterError";
     Object.defineProperty(this, RETRY_AFTER_MS, { value: parseDuration(wait) });
   }
 }

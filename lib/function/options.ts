@@ -100,7 +100,7 @@ const secretName: Check = (value) =>
     ? undefined
     : 'must be the name of a secret, such as "STRIPE_WEBHOOK_SECRET", and not its value';
 
-const HOOKS = ["context", "beforeRun", "afterRun", "beforeStep", "afterStep", "onFailure"];
+const HOOKS = ["context", "beforeRun", "afterRun", "beforeStep", "afterStep", "aroundRun", "aroundStep", "onFailure"];
 
 /** A plugin may have members of its own, so only a function whose name is close to a hook's is a fault. */
 const plugins: Check = (value) => {
@@ -111,6 +111,20 @@ const plugins: Check = (value) => {
   return slip && `"${slip}" is no hook.${didYouMean(slip, HOOKS)}`;
 };
 
+const retry = fields({
+  attempts: whole(1, 10_000),
+  backoff: expect(
+    '"exponential", "fixed" or a function of the attempt',
+    (value) => value === "exponential" || value === "fixed" || typeof value === "function",
+  ),
+  delay: duration("0s", "366d"),
+  maxDelay: duration("0s", "366d"),
+});
+
+const timeout = duration("1ms", "15m");
+
+export const faultOfStepOptions = fields({ retry, timeout, undo: callback });
+
 const checkAll = fields(
   {
     name: expect(
@@ -120,16 +134,8 @@ const checkAll = fields(
     description: expect("text", (value) => typeof value === "string"),
     input: schema,
     output: schema,
-    retry: fields({
-      attempts: whole(1, 10_000),
-      backoff: expect(
-        '"exponential", "fixed" or a function of the attempt',
-        (value) => value === "exponential" || value === "fixed" || typeof value === "function",
-      ),
-      delay: duration("0s", "366d"),
-      maxDelay: duration("0s", "366d"),
-    }),
-    timeout: duration("1ms", "15m"),
+    retry,
+    timeout,
     memory: whole(128, 10_240),
     batch: whole(1, 10_000),
     maxWorkers: whole(MAX_WORKERS.least, MAX_WORKERS.most),

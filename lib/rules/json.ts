@@ -1,3 +1,4 @@
+import { errorMessage, errorName } from "./failure.ts";
 import { formatPath, Refusal } from "./refusal.ts";
 
 export type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
@@ -6,28 +7,53 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
+/** An instance whose content is out of JSON's sight, such as a `Response`, an `ArrayBuffer` or a stream. */
+function isOpaque(value: object): boolean {
+  const kind: object | null = Object.getPrototypeOf(value);
+  if (kind === null || Object.getPrototypeOf(kind) === null || Array.isArray(value)) return false;
+  if (value instanceof Map || value instanceof Set || value instanceof Promise || Symbol.asyncIterator in value)
+    return true;
+  const isSpelledOut = [Error, Number, String, Boolean, Uint8Array].some((known) => value instanceof known);
+  if (isSpelledOut || Object.keys(value).length > 0) return false;
+  return Symbol.toStringTag in value || Reflect.ownKeys(kind).some((member) => member !== "constructor");
+}
+
+function classOf(value: object): string {
+  return String(Reflect.get(value, Symbol.toStringTag) ?? value.constructor?.name ?? "") || "object of a class";
+}
+
 /** What JSON cannot hold and `JSON.stringify` would throw on or silently empty. */
 function lossOf(value: unknown): string | undefined {
   if (typeof value === "bigint") return "a BigInt";
-  if (typeof value === "function" || typeof value === "symbol") return `a ${typeof value}`;
+  if (typeof value === "symbol") return "a symbol";
   if (typeof value === "number" && !Number.isFinite(value)) return String(value);
-  if (value instanceof Map || value instanceof Set || value instanceof Promise) return `a ${value.constructor.name}`;
-  return undefined;
+  if (typeof value !== "object" || value === null || !isOpaque(value)) return undefined;
+  const name = classOf(value);
+  return `${/^[aeio]/i.test(name) ? "an" : "a"} ${name}`;
 }
 
-/** JSON text of a user's value, or a refusal with the path to the part that JSON cannot hold. */
+/**
+ * JSON text of a user's value, or a refusal with the path to the part that JSON cannot hold.
+ * Functions are dropped, as JSON does, and an error keeps its name and message.
+ */
 export function toJsonText(value: unknown, what: string): string {
   const holders: unknown[] = [];
+  /** The same, but with each error in place of its copy. */
+  const originals: unknown[] = [];
   const path: PropertyKey[] = [];
-  function check(this: unknown, key: string, part: unknown): unknown {
+  function check(this: Record<string, unknown>, key: string, part: unknown): unknown {
     while (holders.length > 0 && holders.at(-1) !== this) holders.pop();
-    path.length = holders.length;
+    path.length = originals.length = holders.length;
     path.push(holders.length === 0 ? what : Array.isArray(this) ? Number(key) : key);
     const isObject = typeof part === "object" && part !== null;
-    const loss = isObject && holders.includes(part) ? "a cycle" : lossOf(part);
+    let loss = isObject && originals.includes(part) ? "a cycle" : lossOf(part);
+    if (part === null && this[key] instanceof Date) loss = "an invalid Date";
     if (loss) throw new Refusal(400, `${formatPath(path)} is ${loss}, which JSON cannot hold`);
-    if (isObject) holders.push(part);
-    return part;
+    if (!isObject) return part;
+    const kept = part instanceof Error ? { ...part, name: errorName(part), message: errorMessage(part) } : part;
+    holders.push(kept);
+    originals.push(part);
+    return kept;
   }
   return JSON.stringify(value, check) ?? "null";
 }

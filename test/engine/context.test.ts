@@ -24,7 +24,12 @@ describe("the log", () => {
         attempt: 1,
         data: {
           rows: 5,
-          error: { name: "Error", message: "one bad row: no id", stack: expect.stringContaining("context.test.ts") },
+          error: {
+            name: "Error",
+            message: "one bad row",
+            cause: { name: "Error", message: "no id" },
+            stack: expect.stringContaining("context.test.ts"),
+          },
         },
       },
     ]);

@@ -9,8 +9,8 @@ test("a plain run is 4 calls and 8 write units, and no partition runs hot", asyn
   });
 });
 
-test("one more step is 1 call and 2 write units, at 100 steps as at 1,000", async () => {
-  expect([await countSteps(100), await countSteps(1000)]).toEqual(Array(2).fill({ calls: 1, writeUnits: 2 }));
+test("one more step is 1 call and 1 write unit, at 100 steps as at 1,000", async () => {
+  expect([await countSteps(100), await countSteps(1000)]).toEqual(Array(2).fill({ calls: 1, writeUnits: 1 }));
 });
 
 test("a child costs no more in a long loop than in a short one", async () => {

@@ -50,12 +50,14 @@ describe("a step's failure that was caught", () => {
     const bill = async (_, { step }) => {
       await step
         .run("card", () => Promise.reject(declined))
-        .catch((error) => seen.push([error.name, error.code, error.message, error instanceof TypeError]));
+        .catch((error) =>
+          seen.push([error.name, error.code, error.message, error.cause.message, error instanceof TypeError]),
+        );
       await step.sleep("rest", "1h");
     };
     const cog = deploy([fn("bill", bill)]);
     await cog.after("1h", await cog.run("bill"));
-    expect(seen).toEqual(Array(2).fill(["TypeError", "card_declined", "declined: no funds", false]));
+    expect(seen).toEqual(Array(2).fill(["TypeError", "card_declined", "declined", "no funds", false]));
   });
 });
 

@@ -22,6 +22,7 @@ describe("a run", () => {
       priority: 0,
       tags: [],
       paused: false,
+      undo: null,
       workflowName: null,
       scheduledFor: null,
       parentId: null,

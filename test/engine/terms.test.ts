@@ -134,6 +134,13 @@ describe("a paused run", () => {
     expect(await pausedAfter(1000, code)).toEqual([[1], [1, 2]]);
   });
 
+  test("starts no further step", async () => {
+    const code = async ({ step }, work) => [await step.run("a", () => work("a")), await step.run("b", () => work("b"))];
+    expect(await pausedAfter(1000, code)).toEqual([["a"], ["a", "b"]]);
+    const invoke = ({ step }, work) => step.run("a", () => work("a")).then(() => step.invoke("b", "child", "b"));
+    expect(await pausedAfter(9900, invoke)).toEqual([["a"], ["a", "b"]]);
+  });
+
   test("does not start when its delay is over", async () => {
     expect(await pausedAfter(0, (_, work) => work("a"), { delay: "1m" })).toEqual([[], ["a"]]);
   });

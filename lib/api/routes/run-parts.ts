@@ -1,11 +1,10 @@
 import * as z from "zod";
 import { attachment } from "../../aws/blobs.ts";
-import type { Key } from "../../aws/table.ts";
 import { type FileRecord, getFile } from "../../engine/runs/files.ts";
-import { partsList } from "../../engine/runs/lists.ts";
+import { filesList } from "../../engine/runs/lists.ts";
 import { readLines } from "../../engine/runs/logs.ts";
-import type { StepRecord } from "../../engine/steps/record.ts";
-import { type ListPage, readListings } from "../../engine/storage/listing.ts";
+import { listSteps } from "../../engine/steps/record.ts";
+import { readListings } from "../../engine/storage/listing.ts";
 import { isInS3 } from "../../engine/storage/payloads.ts";
 import type { FileInfo } from "../../function/context.ts";
 import { LIMITS } from "../../rules/limits.ts";
@@ -13,23 +12,13 @@ import { Refusal } from "../../rules/refusal.ts";
 import { quote } from "../../rules/suggest.ts";
 import { visibleRun } from "../access.ts";
 import { Answer } from "../http.ts";
-import { countedPage, countIn, type PageQuery, pageQuery, pageShape, showPage } from "../paging.ts";
-import { type Request, type Route, route } from "../route.ts";
+import { countedPage, countIn, pageQuery, pageShape, showPage } from "../paging.ts";
+import { type Route, route } from "../route.ts";
 import { fileShape, logShape, stepShape } from "../shapes.ts";
 import { showLine, showStep } from "../views.ts";
 
 /** Lambda's 6 MB, less what base64 adds. */
 const INLINE_FILE_BYTES = 4_000_000;
-
-async function listParts<Part extends Key>(
-  request: Request<":id", PageQuery>,
-  parts: "steps" | "files",
-  matches: (part: Part) => boolean = () => true,
-): Promise<ListPage<Part>> {
-  const { id } = await visibleRun(request, request.params.id);
-  const reading = { limit: request.query.limit, after: request.query.cursor, oldestFirst: parts === "steps" };
-  return readListings(request.engine, [{ index: "byParent", partitions: [partsList(parts, id)] }], reading, matches);
-}
 
 export const runPartRoutes: Route[] = [
   route({
@@ -56,10 +45,13 @@ export const runPartRoutes: Route[] = [
     query: pageQuery.extend({ status: stepShape.shape.status.optional() }),
     data: pageShape(stepShape),
     async handle(request) {
-      const page = await listParts<StepRecord>(
-        request,
-        "steps",
-        ({ status }) => status === (request.query.status ?? status),
+      const { limit, cursor: after, status } = request.query;
+      const run = await visibleRun(request, request.params.id);
+      const page = await listSteps(
+        request.engine,
+        run,
+        { limit, after },
+        (step) => step.status === (status ?? step.status),
       );
       return showPage(page, (step, room) => showStep(request.engine, step, room));
     },
@@ -87,8 +79,13 @@ export const runPartRoutes: Route[] = [
     role: "read",
     query: pageQuery,
     data: pageShape(fileShape),
-    handle: async (request) =>
-      showPage(await listParts<FileRecord>(request, "files"), ({ info }): FileInfo => JSON.parse(info)),
+    async handle(request) {
+      const { id } = await visibleRun(request, request.params.id);
+      const { limit, cursor: after } = request.query;
+      const listing = { index: "byParent" as const, partitions: [filesList(id)] };
+      const page = await readListings<FileRecord>(request.engine, [listing], { limit, after }, () => true);
+      return showPage(page, ({ info }): FileInfo => JSON.parse(info));
+    },
   }),
   route({
     method: "GET",

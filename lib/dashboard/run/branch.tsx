@@ -77,8 +77,8 @@ function groupRow(parent: Run, group: CallGroup): VNode {
 function useSteps(run: Run, cursor: string | undefined) {
   const path = withParams(route`/v1/runs/${run.id}/steps`, { limit: STEPS_AT_ONCE });
   const options = {
-    everyMs: run.status === "running" ? 2000 : run.status === "waiting" ? 4000 : undefined,
-    revision: `${run.status} ${run.attempt}`,
+    everyMs: run.status === "running" || run.undo === "running" ? 2000 : run.status === "waiting" ? 4000 : undefined,
+    revision: `${run.status} ${run.attempt} ${run.undo}`,
   };
   const page = useQuery<Page<Step>>(run.startedAt ? withParams(path, { cursor }) : undefined, options);
   const hasMore = page.data?.cursor && run.status === "waiting";
@@ -126,7 +126,11 @@ export function Parts({ run, onWaits }: { run: Run; onWaits?(waits: Period[]): v
     const group = known.find(({ type, name }) => type === "step" && name === step.id);
     return {
       at: step.startedAt,
-      row: group ? groupRow(run, group) : <StepRow key={`step ${step.id}`} step={step} run={run} />,
+      row: group ? (
+        groupRow(run, group)
+      ) : (
+        <StepRow key={`${step.type} ${step.id} ${step.startedAt}`} step={step} run={run} />
+      ),
     };
   };
   const inOrder = (rows: Timed[]): VNode[] =>

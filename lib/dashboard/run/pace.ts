@@ -6,7 +6,7 @@ const ENDED_CHILDREN = ["succeeded", "failed", "cancelled"] as const;
 
 /** How soon to look at a run again: often while it works, seldom while it waits, never once it has ended. */
 export function paceOf(run: Run): number | undefined {
-  if (!isOpen(run)) return undefined;
+  if (!isOpen(run) && run.undo !== "running") return undefined;
   const everyMs = run.status === "running" || run.status === "queued" ? 1000 : 3000;
   // Each look carries the input and result again.
   return everyMs * (1 + JSON.stringify(run).length / SLOWER_PER_CHARACTERS);

@@ -22,6 +22,12 @@ import { Logs } from "./logs.tsx";
 import { paceOf } from "./pace.ts";
 import { Timeline } from "./timeline.tsx";
 
+const UNDO_NOTICES = {
+  running: { tone: "waiting", text: "Its steps are being undone, newest first. A retry waits for that." },
+  succeeded: { tone: undefined, text: "Its steps were undone. A retry runs them again." },
+  failed: { tone: "failed", text: "Not all of its steps could be undone. The log says which." },
+} as const;
+
 function Actions({ run }: { run: Run }): VNode {
   const [asking, setAsking] = useState(false);
   const cancel = {
@@ -109,6 +115,7 @@ function Details({ run }: { run: Run }): VNode {
     <>
       <Facts facts={facts} />
       {run.paused && <Notice tone="waiting">This run is paused: it starts no further step, attempt or child.</Notice>}
+      {run.undo && <Notice tone={UNDO_NOTICES[run.undo].tone}>{UNDO_NOTICES[run.undo].text}</Notice>}
       {error && (
         <Notice tone={status === "failed" ? "failed" : isOpen(run) ? "waiting" : undefined}>
           {isOpen(run) && <p>An earlier attempt failed:</p>}

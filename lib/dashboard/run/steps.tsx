@@ -7,7 +7,7 @@ import { ErrorText, Value } from "../parts/value.tsx";
 import { SendEvent } from "./event-dialog.tsx";
 import { Aside, Row } from "./row.tsx";
 
-const KINDS = { run: "step", sleep: "sleep", waitForEvent: "event", invoke: "invoke", map: "map" };
+const KINDS = { run: "step", sleep: "sleep", waitForEvent: "event", invoke: "invoke", map: "map", undo: "undo" };
 
 export function isWait({ type }: Step): boolean {
   return type === "sleep" || type === "waitForEvent";
@@ -17,21 +17,26 @@ export function isWait({ type }: Step): boolean {
 export function StepRow({ step, run }: { step: Step; run: Run }): VNode {
   const [unfolded, setUnfolded] = useState(false);
   const { id, type, event, error, result, wakeAt, startedAt, finishedAt } = step;
-  const waits = step.status === "waiting" && isOpen(run);
+  const waits = step.status === "waiting" && (type === "undo" ? run.undo === "running" : isOpen(run));
   const timedOut =
     type === "waitForEvent" && wakeAt !== null && finishedAt !== null && finishedAt >= wakeAt && result === null;
   const row = {
     name: id,
     // A step that waited when its run ended waits no longer.
     status: step.status === "waiting" && !waits ? ("cancelled" as const) : step.status,
-    span: { from: startedAt, to: finishedAt ?? run.finishedAt, look: isWait(step) ? ("idle" as const) : undefined },
+    span: {
+      from: startedAt,
+      to: finishedAt ?? (waits ? null : run.finishedAt),
+      look: isWait(step) ? ("idle" as const) : undefined,
+    },
     note: (
       <>
         {KINDS[type]} {event?.name}
+        {step.tries > 1 && `, attempt ${step.tries}`}
         {timedOut && ", timed out"}
         {waits && wakeAt && (
           <>
-            , {type === "sleep" ? "wakes" : "times out"} <Relative at={wakeAt} />
+            , {type === "sleep" ? "wakes" : event ? "times out" : "is tried again"} <Relative at={wakeAt} />
           </>
         )}
       </>
@@ -46,7 +51,7 @@ export function StepRow({ step, run }: { step: Step; run: Run }): VNode {
       </Row>
     );
   }
-  if (type === "sleep" || step.status === "waiting") return <Row {...row} />;
+  if (type === "sleep" || (step.status === "waiting" && !error)) return <Row {...row} />;
   return (
     <Row {...row} fold={{ isOpen: unfolded, set: setUnfolded }}>
       <Aside>{error ? <ErrorText error={error} /> : <Value value={result} name="result" />}</Aside>

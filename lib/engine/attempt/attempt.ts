@@ -16,7 +16,7 @@ export interface Attempt {
   plugins: readonly Plugin[];
 }
 
-type Hook = Exclude<keyof Plugin, "context">;
+type Hook = Exclude<keyof Plugin, "context" | "aroundRun" | "aroundStep">;
 
 /** An error of a `before` hook fails what it comes before. A later hook cannot undo what has happened: its error is logged. */
 export async function callHooks<Name extends Hook>(

@@ -34,6 +34,12 @@ export class Lease {
   wroteParts = false;
   /** JSON text. */
   progress?: string;
+  /** Goes into the run with its next write. */
+  readonly carried: Pick<RunRecord, "seenInput" | "undoable"> = {};
+  /** The latest attempt in which a step finished. */
+  progressedIn = 0;
+  /** Steps that are still at work after their timeout. */
+  readonly strays = new Set<Promise<unknown>>();
   /** The run was cancelled, or given to another worker. */
   isLost = false;
   readonly abort = new AbortController();
@@ -53,10 +59,10 @@ export class Lease {
 
   /** Turns a change into one that applies only under this lease, and carries what the function has reported. */
   guard(change: (run: RunRecord<Running>) => RunRecord): (run: RunRecord) => RunRecord | undefined {
-    return (run) =>
-      this.#holds(run)
-        ? change({ ...run, progress: this.progress, hasParts: run.hasParts ?? (this.wroteParts || undefined) })
-        : undefined;
+    return (run) => {
+      const hasParts = run.hasParts ?? (this.wroteParts || undefined);
+      return this.#holds(run) ? change({ ...run, ...this.carried, progress: this.progress, hasParts }) : undefined;
+    };
   }
 
   async write(change: (run: RunRecord<Running>) => RunRecord): Promise<void> {
@@ -66,6 +72,11 @@ export class Lease {
   /** Before the first group is stored, so that whoever ends the run knows to cancel its children. */
   readonly declareGroups = lazily(async () => {
     if (!this.run.hasGroups) await this.write((run) => ({ ...run, hasGroups: true, hasParts: true }));
+  });
+
+  /** Before the first step with an `undo` begins, so that whoever ends the run knows to undo it. */
+  readonly declareUndo = lazily(async () => {
+    if (!this.run.undoable) await this.write((run) => ({ ...run, undoable: true, hasParts: true }));
   });
 
   /** The group of one step. Steps that ask side by side share a call. One that finishes afterwards wakes the run. */
@@ -110,7 +121,7 @@ export class Lease {
   #see(run: RunRecord | undefined): void {
     this.#seenAt = this.#engine.clock.now();
     if (this.#holds(run)) this.run = run;
-    else {
+    else if (run?.undoing?.lease !== this.#token) {
       this.isLost = true;
       this.abort.abort(new DOMException("The run was cancelled", "AbortError"));
     }

@@ -1,5 +1,5 @@
 import type { LogLevel } from "../../function/context.ts";
-import { cut } from "../../rules/failure.ts";
+import { cut, shownFailure } from "../../rules/failure.ts";
 import { toJsonText } from "../../rules/json.ts";
 import { LIMITS } from "../../rules/limits.ts";
 import type { Engine } from "../engine.ts";
@@ -22,7 +22,7 @@ function plainText(engine: Engine, text: string): string {
 /** Logging never throws: what JSON cannot hold is kept as the console would show it. */
 function plainData(engine: Engine, data: unknown): unknown {
   const show = (_key: string, part: unknown): unknown =>
-    part instanceof Error ? { ...part, ...failureOf(engine, part) } : part;
+    part instanceof Error ? { ...part, ...shownFailure(failureOf(engine, part)) } : part;
   try {
     toJsonText(data, "data");
     return JSON.parse(maskJson(engine, JSON.stringify(data, show)));

@@ -10,13 +10,23 @@ import { expire, purge } from "../lifecycle/retention.ts";
 import { endRun } from "../runs/change.ts";
 import { endOverdue, hasDeadlines, isOverdue, withDeadlines } from "../runs/deadlines.ts";
 import { toItem } from "../runs/item.ts";
-import { awaitsCalls, dueAtOf, type Ended, hasEnded, isDeleting, isRunning, type RunRecord } from "../runs/record.ts";
+import {
+  awaitsCalls,
+  dueAtOf,
+  type Ended,
+  hasEnded,
+  isDeleting,
+  isRunning,
+  nextUndo,
+  type RunRecord,
+} from "../runs/record.ts";
 import { readRun, saveRun } from "../runs/stored.ts";
 import { queued } from "../runs/transitions.ts";
 import { readFlags } from "../storage/flags.ts";
 import { arm, encodeHint, type Hint, isDue, type Look, queueName } from "../storage/hints.ts";
 import { claimUnseen, newClaim, startRun } from "../work/claim.ts";
 import { execute, recordCrash } from "../work/execute.ts";
+import { endUndo, undoRun } from "../work/undo.ts";
 import { proceed } from "./follow.ts";
 
 function needsWorker(engine: Engine, run: RunRecord): boolean {
@@ -29,6 +39,7 @@ async function passOn(engine: Engine, run: RunRecord): Promise<Look[]> {
   const message = { body: encodeHint({ pk: run.pk, sk: run.sk }), delaySeconds: 0 };
   if (await engine.queues.send(run.functionName, [message])) return [];
   const reason = `No function "${run.functionName}" that can be run. If it was removed, deploy it again and retry this run`;
+  if (run.undoing) return endUndo(engine, run, [reason]);
   return (await endRun(engine, run, "failed", failure("UnknownFunction", reason))).looks;
 }
 
@@ -48,6 +59,11 @@ export async function lookAtRun(engine: Engine, hint: Hint, invocation: Invocati
   let claim = newClaim(engine, invocation);
   const claimed = hint.start && !hasDeadlines(options) && (await claimUnseen(engine, invocation, hint, claim));
   for (let run = claimed || (await readRun(engine, hint)); run; run = await readRun(engine, hint)) {
+    if (nextUndo(run)) {
+      if (!isDue(engine, { dueAt: dueAtOf(run) })) break;
+      const isOwn = run.functionName === invocation.definition.name;
+      return isOwn ? undoRun(engine, invocation, run, claim) : passOn(engine, run);
+    }
     if (hasEnded(run)) return lookAtEnded(engine, invocation, run);
     // Also where the claim's reply was lost, and the SDK's repeat of it refused.
     if (isRunning(run) && run.state.lease === claim.lease) return execute(engine, invocation, run);

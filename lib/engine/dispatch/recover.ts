@@ -8,6 +8,7 @@ import { fromItem, type RunItem } from "../runs/item.ts";
 import { statusListing } from "../runs/list.ts";
 import { endOf, isRunning, leaseOf, type Running, type RunRecord } from "../runs/record.ts";
 import { hintsFor, readRuns, reviseRun } from "../runs/stored.ts";
+import { withUndoing } from "../runs/undoing.ts";
 import { ARM_MS, armingHints, decodeMessage, type Hint, sendHints } from "../storage/hints.ts";
 import { BUSY_SHARDS, type Item, shardsOf } from "../storage/items.ts";
 import { afterOutage } from "../workflows/look.ts";
@@ -30,6 +31,15 @@ async function endLease(
       : undefined,
   );
   return item && changed ? hintsFor(engine, item) : [];
+}
+
+async function endUndoLease(engine: Engine, known: RunRecord): Promise<Hint[]> {
+  const { item } = await reviseRun(engine, known, (run) =>
+    run.undoing?.lease && run.undoing.lease === known.undoing?.lease
+      ? withUndoing(run, { ...run.undoing, dueAt: engine.clock.now() })
+      : undefined,
+  );
+  return item ? hintsFor(engine, item) : [];
 }
 
 async function* indexedWork(engine: Engine): AsyncGenerator<(Unfinished | undefined)[]> {
@@ -61,6 +71,7 @@ async function resume(engine: Engine, item: Unfinished): Promise<Hint[]> {
     const run = fromItem(item);
     if (isRunning(run))
       return endLease(engine, run, { name: "Crashed", message: "Local mode stopped while the function was running" });
+    if (run.undoing?.lease) return endUndoLease(engine, run);
     return endOf(run)?.stage === "unsettled" ? [{ pk, sk }] : hintsFor(engine, run);
   }
   if (item.kind === "gate") await dropUnnamedHolds(engine, item);
@@ -87,11 +98,10 @@ export async function abandon(
   death: { bodies: readonly string[]; requestId: string; error: { name: string; message: string } },
 ): Promise<void> {
   const keys = death.bodies.map(decodeMessage).filter(({ sk }) => sk === "run");
-  const hints = await pMap(await readRuns(engine, keys), (run) =>
-    run && isRunning(run) && run.state.lease.startsWith(`${death.requestId}:`)
-      ? endLease(engine, run, death.error)
-      : [],
-  );
+  const hints = await pMap(await readRuns(engine, keys), (run) => {
+    if (!run || !(leaseOf(run) ?? run.undoing?.lease)?.startsWith(`${death.requestId}:`)) return [];
+    return isRunning(run) ? endLease(engine, run, death.error) : endUndoLease(engine, run);
+  });
   await sendHints(engine, hints.flat());
 }
 

@@ -1,7 +1,7 @@
 import pMap from "p-map";
 import type { Key } from "../../aws/table.ts";
 import { DAY } from "../../rules/duration.ts";
-import { derivedId, orderAt, timeOf } from "../../rules/ids.ts";
+import { derivedId, timeOf } from "../../rules/ids.ts";
 import { toJsonText } from "../../rules/json.ts";
 import type { Engine } from "../engine.ts";
 import { oldestOpenRun } from "../runs/list.ts";
@@ -96,22 +96,6 @@ export async function* eventsFor(engine: Engine, topic: string, run: RunRecord):
   const range = { from: EVENTS + run.order, to: `${EVENTS}~` };
   for await (const events of engine.table.pages<EventRecord>({ partition: topic, ...range, limit: 100 }))
     yield* events.filter(({ user = run.user }) => user === run.user);
-}
-
-/** The oldest event for this run from its creation to `until` that is news to it. */
-export async function findEvent(
-  engine: Engine,
-  topic: string,
-  run: RunRecord,
-  until: number,
-  isNews: (id: string) => boolean,
-): Promise<EventRecord | undefined> {
-  const range = { from: EVENTS + run.order, to: EVENTS + orderAt(until + 1) };
-  for await (const events of engine.table.pages<EventRecord>({ partition: topic, ...range, limit: 100 })) {
-    const found = events.find(({ id, user = run.user }) => user === run.user && isNews(id));
-    if (found) return found;
-  }
-  return undefined;
 }
 
 async function wakeNext(engine: Engine, event: EventRecord, from: string): Promise<void> {

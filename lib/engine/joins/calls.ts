@@ -1,7 +1,7 @@
 import pMap from "p-map";
 import type { Call, Calls } from "../../rules/calls/calls.ts";
 import { afterNames, type Plan, planCall } from "../../rules/calls/template.ts";
-import { failure } from "../../rules/failure.ts";
+import { causedBy, failure } from "../../rules/failure.ts";
 import type { Json } from "../../rules/json.ts";
 import { Refusal } from "../../rules/refusal.ts";
 import type { Engine } from "../engine.ts";
@@ -68,7 +68,7 @@ async function endParent(engine: Engine, parent: RunRecord, groups: Group[]): Pr
   const failing = groups.filter(failsParent);
   const culprit = failing.find(({ tally }) => tally.failed > 0) ?? failing[0];
   const cause = culprit && (await groupFailure(engine, culprit));
-  const error = cause && failure("CallFailed", `Call ${culprit.name} failed: ${cause.message}`);
+  const error = cause && causedBy(cause, "CallFailed", `Call ${culprit.name} failed: ${cause.message}`);
   const { looks } = await changeRun(engine, parent, (run) =>
     run.state.status === "waiting" && run.round === parent.round
       ? ended(engine, run, error ? "failed" : "succeeded", error)

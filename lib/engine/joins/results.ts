@@ -1,6 +1,6 @@
 import pMap from "p-map";
 import { inChunks } from "../../aws/connect.ts";
-import { type Failure, failure } from "../../rules/failure.ts";
+import { cut, type Failure, failure } from "../../rules/failure.ts";
 import { checkBytes, LIMITS } from "../../rules/limits.ts";
 import type { Engine } from "../engine.ts";
 import { errorOf, type RunRecord, runKey } from "../runs/record.ts";
@@ -43,13 +43,9 @@ export async function groupFailure(engine: Engine, group: Group): Promise<Failur
   const { total, tally, preset } = group;
   if (preset) return JSON.parse(preset.error);
   const index = tally.failedAt ?? tally.stoppedAt ?? reach(group);
-  const { name, message } = failureOf(await getRun(engine, (await childIds(engine, group))(index)));
-  return failure(
-    name,
-    group.isLoop
-      ? `${total - tally.succeeded} of ${total} runs did not succeed; element ${index}: ${message}`
-      : message,
-  );
+  const own = failureOf(await getRun(engine, (await childIds(engine, group))(index)));
+  const ofLoop = `${total - tally.succeeded} of ${total} runs did not succeed; element ${index}: ${own.message}`;
+  return group.isLoop ? { ...own, message: cut(ofLoop, 2000) } : own;
 }
 
 export type ChildCounts = Record<"total" | "succeeded" | "failed" | "cancelled", number>;

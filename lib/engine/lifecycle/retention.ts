@@ -13,7 +13,7 @@ import { settleFirst } from "./settle.ts";
 export async function purge(engine: Engine, run: RunRecord<Ended>): Promise<void> {
   const groups = run.hasGroups ? await readGroups(engine, run.id) : [];
   const stillWritten = (run.busyUntil ?? 0) > engine.clock.now() || groups.some((group) => !group.finishedAt);
-  if (stillWritten) {
+  if (stillWritten || run.undoing) {
     await saveRun(engine, atStage(run, { stage: "deleting", dueAt: bySweeper(engine) }), run);
     return;
   }

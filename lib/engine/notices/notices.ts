@@ -1,6 +1,6 @@
 import type { Key } from "../../aws/table.ts";
 import { DAY } from "../../rules/duration.ts";
-import { cut } from "../../rules/failure.ts";
+import { cut, summaryOf } from "../../rules/failure.ts";
 import { derivedId, shardOf } from "../../rules/ids.ts";
 import { plural } from "../../rules/text.ts";
 import type { Engine } from "../engine.ts";
@@ -73,7 +73,7 @@ export async function noticeFailure(engine: Engine, run: RunRecord): Promise<voi
   const error = errorOf(run);
   const message = {
     title: `[${engine.settings.environment}] ${functionName} failed`,
-    message: `Run ${run.id}${run.workflowName ? ` of workflow "${run.workflowName}"` : ""}: ${error?.name}: ${error?.message}`,
+    message: `Run ${run.id}${run.workflowName ? ` of workflow "${run.workflowName}"` : ""}: ${error && summaryOf(error)}`,
   };
   await engine.memory.recall(`notice ${id}`, WINDOW_MS, () =>
     notify(engine, id, message, { failures: { functionName, closesAt } }),

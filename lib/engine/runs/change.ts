@@ -1,4 +1,4 @@
-import { type Failure, failure } from "../../rules/failure.ts";
+import { type Failure, failure, summaryOf } from "../../rules/failure.ts";
 import type { Engine } from "../engine.ts";
 import { type Look, offerHints } from "../storage/hints.ts";
 import type { Revision } from "../storage/items.ts";
@@ -21,7 +21,7 @@ function announceEnd(engine: Engine, run: RunRecord<Ended>): void {
   const { status, finishedAt } = run.state;
   const durationMs = startedAt === undefined ? undefined : finishedAt - startedAt;
   const failure = errorOf(run);
-  const error = failure ? `${failure.name}: ${failure.message}` : undefined;
+  const error = failure ? summaryOf(failure) : undefined;
   const fields = { event: "end", runId, functionName, status, attempt, durationMs, error };
   engine.log[status === "failed" ? "error" : "info"](status, fields);
   engine.measure({ RunMilliseconds: durationMs, RunsFailed: status === "failed" ? 1 : undefined });

@@ -7,7 +7,7 @@ import { Refusal } from "../../rules/refusal.ts";
 import { checkNames } from "../../rules/text.ts";
 import type { Engine } from "../engine.ts";
 import type { Item } from "../storage/items.ts";
-import { partsList } from "./lists.ts";
+import { filesList } from "./lists.ts";
 import { type RunRecord, runFolder } from "./record.ts";
 
 export interface FileRecord extends Item {
@@ -70,7 +70,7 @@ export async function putFile(
   const size = await engine.blobs.put(object, isWhole ? [data] : data, contentType, name);
   const now = engine.clock.now();
   const info: FileInfo = { name, size, contentType, tags, createdAt: toIso(now) };
-  const listed = { parentKey: partsList("files", run.id), order: engine.newOrder(now) };
+  const listed = { parentKey: filesList(run.id), order: engine.newOrder(now) };
   await engine.table.put<FileRecord>({ pk: run.pk, sk: fileKey(name), info: JSON.stringify(info), object, ...listed });
   engine.log.info(`Wrote ${name}`, {
     event: "file",

@@ -7,6 +7,7 @@ import {
   deadlineOf,
   dueAtOf,
   hasEnded,
+  nextUndo,
   type RunRecord,
   type Slot,
   type State,
@@ -41,7 +42,7 @@ export interface RunItem extends Omit<RunRecord, "state" | "busyUntil">, StateFi
 
 /** The oldest format whose code does right by this run. Older code refuses the item, and the run waits. */
 function formatOf(run: RunRecord): number {
-  const duties = [run.retry, run.startBy, run.finishWithinMs, run.allowanceMs, run.paused];
+  const duties = [run.retry, run.startBy, run.finishWithinMs, run.allowanceMs, run.paused, run.undoable];
   if (run.state.status === "queued" && run.result !== undefined) return FORMAT_VERSION;
   return duties.some((duty) => duty !== undefined) ? FORMAT_VERSION : FIRST_FORMAT;
 }
@@ -84,7 +85,7 @@ function indexKeysOf(run: RunRecord): object {
   // The clock keeps a deadline, since the function's queue may be what holds the run up.
   const isDeadlineNext = deadline !== undefined && deadline <= (ownDueAt ?? deadline);
   const dueAt = isDeadlineNext ? deadline : ownDueAt;
-  const needsWorker = !hasEnded(run) && run.result === undefined;
+  const needsWorker = nextUndo(run) || (!hasEnded(run) && run.result === undefined);
   return {
     allKey: keyIn(LISTS.all()),
     functionKey: keyIn(LISTS.function(run.functionName)),

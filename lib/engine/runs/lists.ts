@@ -15,7 +15,7 @@ export const LISTS = {
   status: (name: StatusList) => ({ index: "byStatus", name, shards: isEnd(name) ? LIST_SHARDS : BUSY_SHARDS }),
 } as const satisfies Record<string, (name: never) => { index: string; name: string; shards: number }>;
 
-/** The partition of the `byParent` index that lists a run's steps or files in order. */
-export function partsList(parts: "steps" | "files", runId: string): string {
-  return `${parts}#${runId}`;
+/** The partition of the `byParent` index that lists a run's files in order. */
+export function filesList(runId: string): string {
+  return `files#${runId}`;
 }

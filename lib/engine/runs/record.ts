@@ -138,6 +138,28 @@ export interface Attempts {
   allowanceMs?: number;
   /** It starts no further step, attempt or child. Where it would be queued, it waits. */
   paused?: true;
+  /** What the schema made of the input: true if the same, false if no JSON, else a copy. */
+  seenInput?: { as: Payload | boolean; round?: number };
+  /** The lease under which it was last suspended. That worker may still know its steps. */
+  suspendedBy?: string;
+}
+
+export interface Undoing {
+  /** The run's round that is being undone. */
+  round: number;
+  /** Invocations that failed at it. */
+  failures: number;
+  /** With a `lease`, when that ends. */
+  dueAt: number;
+  lease?: string;
+}
+
+export interface Undo {
+  /** A step with an `undo` has begun. */
+  undoable?: true;
+  undoing?: Undoing;
+  /** How the undo after the run's end went. */
+  undo?: "succeeded" | "failed";
 }
 
 /** What a run has made so far. */
@@ -155,7 +177,7 @@ export interface Output {
 }
 
 /** A transition replaces `state` whole and leaves the rest, so it can neither drop a field nor carry one along. */
-export interface RunRecord<In extends State = State> extends Key, RunOrigin, Attempts, Output {
+export interface RunRecord<In extends State = State> extends Key, RunOrigin, Attempts, Output, Undo {
   kind: "run";
   rev?: string;
   id: string;
@@ -221,8 +243,15 @@ export function awaitsCalls(run: RunRecord): run is RunRecord<Waiting> {
   return run.state.status === "waiting" && run.result !== undefined;
 }
 
+/** The undo, if that is what the run needs next. It comes after settling, which cancels the children. */
+export function nextUndo(run: RunRecord): Undoing | undefined {
+  return endOf(run)?.stage === "unsettled" ? undefined : run.undoing;
+}
+
 /** When the run needs a look, if nothing else happens to it. A queued one needs it now, and is found by its list. */
-export function dueAtOf({ state }: RunRecord): number | undefined {
+export function dueAtOf(run: RunRecord): number | undefined {
+  const { state } = run;
+  if (nextUndo(run)) return run.undoing?.dueAt;
   if (state.status === "queued") return undefined;
   if (state.status === "running") return state.isLong && state.leaseUntil;
   return state.status === "delayed" || state.status === "waiting" ? state.until : state.dueAt;

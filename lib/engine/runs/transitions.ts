@@ -1,4 +1,4 @@
-import { cut, type Failure } from "../../rules/failure.ts";
+import { cut, type Failure, summaryOf } from "../../rules/failure.ts";
 import type { Engine } from "../engine.ts";
 import { soon } from "../storage/hints.ts";
 import { toTtl } from "../storage/items.ts";
@@ -27,7 +27,7 @@ export interface FailedAttempt {
 const FAILURES_KEPT = 10;
 
 export function queued(engine: Engine, run: RunRecord, slot?: Slot): RunRecord {
-  if (run.paused) return waiting(run, undefined);
+  if (run.paused || run.undoing) return waiting(run, undefined);
   return { ...run, state: { status: "queued", since: engine.clock.now(), slot } };
 }
 
@@ -54,7 +54,7 @@ export function longRunning(run: RunRecord<Running>): RunRecord {
 }
 
 export function withFailedAttempt(run: RunRecord<Running>, error: Failure, now: number): RunRecord {
-  const message = cut(`${error.name}: ${error.message}`, 120);
+  const message = cut(summaryOf(error), 120);
   const latest: FailedAttempt = { attempt: run.attempt, startedAt: run.state.leasedAt, finishedAt: now, message };
   const failures = [...JSON.parse(run.failures ?? "[]"), latest].slice(-FAILURES_KEPT);
   return { ...run, error: JSON.stringify(error), failures: JSON.stringify(failures), nextAttempt: run.attempt + 1 };
@@ -83,7 +83,10 @@ export function unsettled(engine: Engine, run: RunRecord<Ended>): RunRecord<Ende
 
 export function ended(engine: Engine, run: RunRecord, status: EndStatus, error?: Failure): RunRecord<Ended> {
   const state: Ended = { status, finishedAt: engine.clock.now(), stage: "unsettled" };
-  const next = { ...run, state, paused: undefined, error: error && JSON.stringify(error) };
+  // A step that is still at work must end before it is undone.
+  const due = { round: run.round ?? 0, failures: 0, dueAt: Math.max(state.finishedAt, run.busyUntil ?? 0) };
+  const undoing = run.undoing ?? (run.undoable && status !== "succeeded" ? due : undefined);
+  const next = { ...run, state, paused: undefined, undoing, error: error && JSON.stringify(error) };
   const alerts = status === "failed" && (run.pausesWorkflow || engine.settings.channels.length > 0);
   return run.member || run.hasGroups || run.watched || alerts ? unsettled(engine, next) : settled(engine, next);
 }
@@ -99,12 +102,15 @@ export function stopped(engine: Engine, run: RunRecord, status: EndStatus, error
  * Starts an ended run again under its id, with what `anew` says of it now. If its function had returned, only its
  * calls are left to do. A retry by hand, a parent's retry and a backfill all come here.
  */
-export function restarted(engine: Engine, run: RunRecord<Ended>, anew: Partial<RunOrigin>): RunRecord {
+export function restarted(engine: Engine, known: RunRecord<Ended>, anew: Partial<RunOrigin>): RunRecord {
+  // Steps that were undone must run again. Without steps, nothing was built on the old input.
+  const result = known.undoable ? undefined : known.result;
+  const run = { ...known, result, undo: undefined, seenInput: known.hasParts && known.seenInput };
   const fresh = { round: (run.round ?? 0) + 1, spentAttempts: run.attempt, nextAttempt: run.attempt + 1 };
   const finishBy = run.result !== undefined && run.allowanceMs ? engine.clock.now() + run.allowanceMs : undefined;
   const deadlines = { startBy: undefined, finishBy };
   const next = { ...run, error: undefined, behind: undefined, watched: undefined, ...anew, ...fresh, ...deadlines };
   if (run.result !== undefined && !run.isSingleton) return waiting(next, soon(engine));
   const { busyUntil = 0 } = run;
-  return busyUntil > engine.clock.now() ? delayed(next, busyUntil) : queued(engine, next);
+  return busyUntil > engine.clock.now() && !run.undoing ? delayed(next, busyUntil) : queued(engine, next);
 }

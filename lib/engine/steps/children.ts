@@ -1,13 +1,13 @@
 import type { Callable, Steps } from "../../function/context.ts";
 import { FatalError } from "../../function/errors.ts";
 import type { Plan } from "../../rules/calls/template.ts";
+import { asError } from "../../rules/failure.ts";
 import { oneOf, readAt } from "../../rules/issues.ts";
 import { type Json, toJsonText } from "../../rules/json.ts";
 import { checkBytes, checkCount, LIMITS } from "../../rules/limits.ts";
 import { Refusal } from "../../rules/refusal.ts";
 import { checkNames } from "../../rules/text.ts";
 import type { Attempt } from "../attempt/attempt.ts";
-import { namedError } from "../attempt/failures.ts";
 import { type GroupRequest, openGroup } from "../joins/group.ts";
 import { lookAtGroup } from "../joins/look.ts";
 import { type Group, groupKey, isCurrent } from "../joins/record.ts";
@@ -16,7 +16,7 @@ import { checkDepth } from "../runs/start.ts";
 import { checkFunction, nameOf } from "../storage/functions.ts";
 import { lookAgain } from "../storage/hints.ts";
 import { insist } from "../storage/insist.ts";
-import type { Advance, Progress } from "./journal.ts";
+import type { Advance, Progress } from "./progress.ts";
 
 type Children = Pick<GroupRequest, "functionName" | "plan" | "concurrency" | "onFailure">;
 
@@ -52,8 +52,8 @@ async function progressOf(attempt: Attempt, id: string, children: () => Children
   if (group.onFailure === "continue" || group.tally.succeeded === group.total)
     return { at, result: await gatherResults(engine, group) };
   // The child has had its own attempts, so the parent does not try again.
-  const { name, message } = await groupFailure(engine, group);
-  return { at, thrown: namedError(name, message, FatalError) };
+  const failure = await groupFailure(engine, group);
+  return { at, thrown: asError(failure, new FatalError(failure.message)) };
 }
 
 /**

@@ -6,16 +6,29 @@ import type { Engine } from "../engine.ts";
 import type { RunRecord } from "../runs/record.ts";
 import { insist } from "../storage/insist.ts";
 import { bytesOf, isInS3, payloadText } from "../storage/payloads.ts";
-import { type StepRecord, stepKey } from "./record.ts";
+import { type StepRecord, stepKey, undoKey } from "./record.ts";
 
 // One read of S3 after the other would use up the function's time in a run of thousands of steps.
 const READ_AHEAD = 32;
 const READ_AHEAD_BYTES = 16 * 1024 * 1024;
 
+/**
+ * What a journal is for. "work" is an attempt. To undo a run, "recall" takes the function through what is stored and
+ * starts nothing, which brings the `undo`s to hand, and "undo" runs those as steps.
+ */
+export type Purpose = "work" | "recall" | "undo";
+
 /** The steps that earlier invocations stored, and which of them the function has come to in this one. */
 export class History {
   readonly lastTurn: number;
+  /** The latest attempt in which a step finished. */
+  readonly progressedIn: number;
   readonly #engine: Engine;
+  readonly #purpose: Purpose;
+  /** By sort key, steps and undos, as the invocation found them. */
+  readonly #all: Map<string, StepRecord>;
+  /** Steps that the function no longer comes to count too, or ids that differ in each attempt would never end. */
+  #count: number;
   readonly #run: RunRecord;
   /** By turn. */
   readonly #unasked: Map<string, StepRecord>;
@@ -26,10 +39,18 @@ export class History {
   readonly #unread: StepRecord[];
   readonly #reads = new Map<StepRecord, Promise<string>>();
 
-  constructor(engine: Engine, run: RunRecord, steps: StepRecord[]) {
+  constructor(engine: Engine, run: RunRecord, all: StepRecord[], purpose: Purpose) {
+    const steps = all.filter(({ type }) => (type === "undo") === (purpose === "undo"));
     const inTurn = steps.toSorted((a, b) => (a.turn ?? 0) - (b.turn ?? 0));
     this.#engine = engine;
     this.#run = run;
+    this.#purpose = purpose;
+    this.#all = new Map(all.map((step) => [step.sk, step]));
+    this.#count = steps.length;
+    this.progressedIn = steps.reduce(
+      (latest, { status, attempt }) => (status === "succeeded" ? Math.max(latest, attempt) : latest),
+      0,
+    );
     this.#unasked = new Map(inTurn.map((step) => [step.sk, step]));
     this.#unread = inTurn.filter(({ result }) => isInS3(result)).reverse();
     this.#builtOn = steps.reduce((highest, { after }) => Math.max(highest, after), 0);
@@ -44,6 +65,19 @@ export class History {
     return this.#unasked.values().some((step) => (step.turn ?? turn) < turn);
   }
 
+  keyOf(id: string): string {
+    const step = this.#all.get(stepKey(id));
+    return this.#purpose === "undo" && step ? undoKey(step) : stepKey(id);
+  }
+
+  hasSucceeded(id: string): boolean {
+    return this.#all.get(stepKey(id))?.status === "succeeded";
+  }
+
+  isUndone(step: StepRecord): boolean {
+    return step.type === "run" && this.#all.get(undoKey(step))?.status === "succeeded";
+  }
+
   /** Checks the id of a step that the function has come to, and gives what is stored of it. */
   ask(id: string, type: StepRecord["type"]): StepRecord | undefined {
     const name = JSON.stringify(checkText("A step's id", id, 256));
@@ -52,8 +86,9 @@ export class History {
     if (this.#asked.has(id)) {
       throw new Refusal(400, `Two steps have the id ${name}. Give each its own, in a loop for instance with the index`);
     }
-    checkCount("Steps in a run", this.#asked.add(id).size, LIMITS.steps);
-    const stored = this.#unasked.get(stepKey(id));
+    this.#asked.add(id);
+    const stored = this.#unasked.get(this.keyOf(id));
+    if (!stored && type !== "undo") checkCount("Steps in a run", ++this.#count, LIMITS.steps);
     if (stored && stored.type !== type) {
       throw new Refusal(
         400,
@@ -67,9 +102,14 @@ export class History {
   /**
    * A failure stands for the rest of its attempt, so that a replay takes the same path. It stands after that too if
    * the function caught it and went on to other steps, such as a fallback, unless it then failed an attempt over it.
+   * A step that has spent attempts of its own gets no more until a retry by hand.
    */
-  isFinal({ status, attempt, turn = 0, sk }: StepRecord): boolean {
-    if (status !== "failed") return status === "succeeded";
+  isFinal(step: StepRecord): boolean {
+    const { status, attempt, round, turn = 0, sk } = step;
+    if (status === "waiting" || this.#purpose === "recall") return status !== "waiting";
+    if (status === "succeeded") return !this.isUndone(step);
+    if (round === (this.#run.round ?? 0)) return true;
+    if (this.#purpose === "undo") return false;
     const { blame } = this.#run;
     const isBlamed = blame !== undefined && attempt <= blame.attempt && sk === (blame.step ?? sk);
     return attempt >= this.#run.attempt || (turn <= this.#builtOn && !isBlamed);

@@ -2,37 +2,23 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Lease } from "../attempt/lease.ts";
 import { scope } from "../attempt/scope.ts";
 import type { Engine } from "../engine.ts";
-import { partsList } from "../runs/lists.ts";
-import { runFolder } from "../runs/record.ts";
-import { insist } from "../storage/insist.ts";
-import { storePayload } from "../storage/payloads.ts";
-import { replayedError, storedError } from "./errors.ts";
-import { History } from "./history.ts";
-import { type StepRecord, saveStep, stepKey } from "./record.ts";
-import { StepPromise, watchRaces } from "./step-promise.ts";
+import { replayedError } from "./errors.ts";
+import { quietly } from "./followers.ts";
+import { History, type Purpose } from "./history.ts";
+import { Inbox } from "./inbox.ts";
+import { Open } from "./open.ts";
+import type { Advance, End, Prepare } from "./progress.ts";
+import { watchRaces } from "./races.ts";
+import type { StepRecord } from "./record.ts";
 import { Turns } from "./turns.ts";
-
-/** A result is JSON text. `at` is when a wait really ended, which may be long before the run woke. */
-type End = { at?: number } & (
-  | { result: string; described?: Pick<StepRecord, "event" | "eventId">; afterwards?: () => Promise<unknown> }
-  | { thrown: unknown }
-);
-
-/** How far a step has come. `notNow` leaves it to a fresh invocation. */
-export type Progress = End | { waits: Pick<StepRecord, "wakeAt" | "event"> } | { notNow: true };
-
-/** Takes a step as far as it can go. If it throws, Cog or AWS is at fault, and the function is not told. */
-export type Advance = (id: string, stored: StepRecord | undefined) => Promise<Progress>;
 
 /** Why the function cannot go on in this invocation. Without `until`, only a wake ends the wait. */
 export type Halt = { type: "suspended"; until?: number } | { type: "threw"; error: unknown };
 
-interface Open extends Pick<StepRecord, "id" | "type" | "after" | "startedAt"> {
-  stored: StepRecord | undefined;
-  advance: Advance;
-  resolve(value: unknown): void;
-  reject(error: unknown): void;
-  isAwaited(): boolean;
+/** Oldest first. Events of one millisecond have their order in their ids. */
+function byEnd([, a]: [Open, End], [, b]: [Open, End]): number {
+  const [first, second] = [a, b].map(({ described }) => described?.eventId ?? "~") as [string, string];
+  return (a.at ?? 0) - (b.at ?? 0) || Number(first > second) - Number(first < second);
 }
 
 /**
@@ -43,43 +29,73 @@ export class Journal {
   readonly halted: Promise<Halt>;
   /** This invocation goes on with an attempt that an earlier one began. */
   readonly isResumed: boolean;
-  /** The events that the function has been given so far, each with how many came before it. */
-  readonly seenEvents = new Map<string, number>();
-  /** The errors that it has been given, each with its step's key. */
+  /** Hears when the function first comes to a step. */
+  onFirstStep?: () => Promise<void>;
+  readonly history: History;
+  readonly inbox: Inbox;
+  /** The errors that the function has been given, each with its step's key. */
   readonly errors = new Map<unknown, string>();
   readonly #engine: Engine;
   readonly #lease: Lease;
+  readonly #purpose: Purpose;
   readonly #halt: (halt: Halt) => void;
-  readonly #history: History;
   readonly #waiting = new Map<Open, { until?: number; cancel?: () => void }>();
+  /** Waits for events that the function does not await, each with what goes on once it does. */
+  readonly #aside = new Map<Open, () => void>();
   readonly #busy = new Set<Promise<unknown>>();
   /** Of `#busy`, the calls of `ctx` outside steps. */
   readonly #calls = new Set<Promise<unknown>>();
   readonly #turns = new Turns((turn) =>
-    this.#calls.size > 0 && this.#history.hasUnaskedBefore(turn) ? Promise.race(this.#calls) : undefined,
+    this.#calls.size > 0 && this.history.hasUnaskedBefore(turn) ? Promise.race(this.#calls) : undefined,
   );
-  /** Stored waits that are being looked at, and those found to be over, which get their turns together. */
+  /** Waits that are being looked at, and those found to be over, which get their turns together. */
   readonly #looks = new Set<Open>();
   readonly #ripe: [Open, End][] = [];
+  readonly #opened: Open[] = [];
   #lastTurn: number;
   #undelivered = 0;
+  #usesSteps: boolean;
   #isClosed = false;
 
-  constructor(engine: Engine, lease: Lease, steps: StepRecord[]) {
+  constructor(engine: Engine, lease: Lease, steps: StepRecord[], purpose: Purpose = "work") {
     const { promise, resolve } = Promise.withResolvers<Halt>();
     this.halted = promise;
     this.#halt = resolve;
     this.#engine = engine;
     this.#lease = lease;
-    this.#history = new History(engine, lease.run, steps);
-    this.#lastTurn = this.#history.lastTurn;
+    this.#purpose = purpose;
+    this.history = new History(engine, lease.run, steps, purpose);
+    this.inbox = new Inbox(engine, lease.run);
+    this.#lastTurn = this.history.lastTurn;
+    this.#usesSteps = steps.length > 0;
     this.isResumed = lease.run.resumes === lease.run.attempt;
+    lease.progressedIn = this.history.progressedIn;
   }
 
   /** The function is going over code that it has been through in this attempt. */
   get isReplaying(): boolean {
-    const isBehind = (this.#history.hasUnasked || this.#undelivered > 0) && this.#lastTurn === this.#history.lastTurn;
-    return this.isResumed && isBehind && !this.#isClosed && !scope.getStore()?.inside;
+    if (scope.getStore()?.inside) return false;
+    const isBehind = (this.history.hasUnasked || this.#undelivered > 0) && this.#lastTurn === this.history.lastTurn;
+    return this.#purpose === "recall" || (this.isResumed && isBehind && !this.#isClosed);
+  }
+
+  /** The steps that the function has come to, as they are stored now, and the keys of those that it awaits. */
+  get known(): { steps: StepRecord[]; awaited: Set<string | undefined> } {
+    const awaited = this.#waiting.keys().filter((open) => open.isAwaited());
+    return {
+      steps: this.#opened.flatMap(({ stored }) => stored ?? []),
+      awaited: new Set(awaited.map(({ stored }) => stored?.sk)),
+    };
+  }
+
+  /** Call it as the function, before that starts. */
+  watch(): void {
+    watchRaces({ usesSteps: () => this.#usesSteps, onLoss: (loser) => this.inbox.onLoss(loser) });
+  }
+
+  /** Ends when the function has been given every stored outcome that it has come to. */
+  caughtUp(): Promise<void> {
+    return this.#turns.caughtUp(this.history.lastTurn);
   }
 
   /** The run is not suspended, nor its outcome recorded, while this call of `ctx` is under way. */
@@ -95,19 +111,43 @@ export class Journal {
     while (this.#busy.size > 0) await Promise.all(this.#busy);
   }
 
-  /** `prepare` checks the step's arguments. What it throws, the function gets. */
-  step<Value>(id: string, type: StepRecord["type"], prepare: () => Advance): Promise<Value> {
-    watchRaces();
-    const promise: StepPromise<Value> = new StepPromise<Value>((resolve, reject) => {
-      const stored = this.#history.ask(id, type);
-      const begun = { id, type, stored, after: this.#turns.reached, startedAt: this.#engine.clock.now() };
-      const open = { ...begun, advance: prepare(), resolve, reject, isAwaited: () => promise.isAwaited } as Open;
-      if (stored && this.#history.isFinal(stored)) this.#replay(open, stored);
-      else this.#advance(open);
-    });
-    promise.ignoreUnhandled();
-    promise.onFollowed = () => void this.#suspendIfIdle();
-    return promise;
+  step<Value>(id: string, type: StepRecord["type"], prepare: Prepare): Promise<Value> {
+    this.#usesSteps = true;
+    let open: Open;
+    try {
+      const stored = this.history.ask(id, type);
+      const life = (stored?.life ?? 0) + (stored && this.history.isUndone(stored) ? 1 : 0);
+      const place = { id, type, sk: this.history.keyOf(id), after: this.#turns.reached, life };
+      open = new Open(this.#engine, this.#lease, place, stored);
+    } catch (error) {
+      const refused = Promise.reject(error);
+      refused.catch(() => {});
+      return refused;
+    }
+    if (this.#opened.push(open) === 1 && this.onFirstStep) this.#track(this.onFirstStep());
+    open.link.onFollowed = () => this.#onFollowed(open);
+    if (open.stored && this.history.isFinal(open.stored)) this.#replay(open, open.stored);
+    else if (this.#purpose === "recall") this.#waiting.set(open, {});
+    else this.#advance(open, this.#prepared(open, prepare));
+    return open.outcome.promise as Promise<Value>;
+  }
+
+  /** A refusal is saved as any failure is, so that a replay takes the same path, whatever the time is then. */
+  #prepared({ stored }: Open, prepare: Prepare): Advance {
+    try {
+      return prepare(stored?.status === "waiting" ? stored : undefined);
+    } catch (thrown) {
+      return async () => ({ thrown });
+    }
+  }
+
+  #onFollowed(open: Open): void {
+    const goOn = this.#aside.get(open);
+    if (goOn && open.isAwaited()) {
+      this.#aside.delete(open);
+      goOn();
+    }
+    void this.#suspendIfIdle();
   }
 
   #track(work: Promise<unknown>, alsoIn?: Set<Promise<unknown>>): void {
@@ -116,7 +156,7 @@ export class Journal {
       alsoIn?.delete(settled);
       void this.#suspendIfIdle();
     };
-    const settled = work.then(done, done);
+    const settled = quietly(work, done, done);
     this.#busy.add(settled);
     alsoIn?.add(settled);
   }
@@ -137,73 +177,69 @@ export class Journal {
 
   /** From what is stored, the first time too, so that the function sees no difference on replay. */
   async #outcomeOf(open: Open, step: StepRecord): Promise<() => void> {
-    const { error, eventId, sk } = step;
-    if (error) {
-      const thrown = replayedError(error);
-      this.errors.set(thrown, sk);
-      return () => open.reject(thrown);
-    }
-    const text = await this.#history.read(step);
-    return () => {
-      if (eventId && !this.seenEvents.has(eventId)) this.seenEvents.set(eventId, this.seenEvents.size);
-      open.resolve(open.type === "sleep" ? undefined : JSON.parse(text));
+    const { error, eventId, sk, turn = 0 } = step;
+    const thrown = step.status === "failed" && replayedError(error ?? "{}");
+    const text = thrown ? "" : await this.history.read(step);
+    if (thrown) this.errors.set(thrown, sk);
+    const deliver = (): void => {
+      if (open.type === "waitForEvent" && !open.isAwaited()) {
+        this.#aside.set(open, () => this.#hand(turn, Promise.resolve(deliver)));
+        return;
+      }
+      this.inbox.handOver(eventId, open.link);
+      if (thrown) open.outcome.reject(thrown);
+      else open.outcome.resolve(open.type === "sleep" ? undefined : JSON.parse(text));
     };
+    return deliver;
   }
 
-  #advance(open: Open): void {
+  #advance(open: Open, advance: Advance): void {
     if (this.#isClosed) return;
+    this.#waiting.get(open)?.cancel?.();
     this.#waiting.delete(open);
-    if (open.stored?.status === "waiting") this.#looks.add(open);
+    this.#aside.delete(open);
+    const isWait = open.type === "sleep" || open.type === "waitForEvent";
+    const runsCode = open.type === "run" || open.type === "undo";
+    if (isWait || (!runsCode && open.stored?.status === "waiting")) this.#looks.add(open);
     const work = async (): Promise<void> => {
-      const progress = this.#lease.isLost ? { notNow: true as const } : await open.advance(open.id, open.stored);
+      // By then it shows whether the wait has lost its race.
+      if (isWait) await this.caughtUp();
+      const mayGoOn = runsCode || open.stored?.status !== "waiting" ? await this.#lease.mayGoOn() : !this.#lease.isLost;
+      const isHeld = !mayGoOn || (isWait && this.#isClosed);
+      const progress = isHeld ? { notNow: true as const } : await advance(open.id, open.stored, open);
       const wasLook = this.#looks.delete(open);
       if ("notNow" in progress) this.#waiting.set(open, { until: 0 });
-      else if ("waits" in progress) await this.#wait(open, progress.waits);
-      else if (wasLook) this.#ripe.push([open, progress]);
-      else this.#end(open, progress);
-      if (this.#looks.size > 0) return;
-      for (const ripe of this.#ripe.splice(0).sort(([, a], [, b]) => (a.at ?? 0) - (b.at ?? 0))) this.#end(...ripe);
+      else if ("isSaved" in progress) this.#wait(open, advance);
+      else if (!("waits" in progress)) wasLook ? this.#ripe.push([open, progress]) : this.#end(open, progress);
+      if (this.#looks.size === 0) for (const ripe of this.#ripe.splice(0).sort(byEnd)) this.#end(...ripe);
+      if (!("waits" in progress)) return;
+      if (open.stored?.status !== "waiting") await open.note(progress.waits);
+      this.#wait(open, advance, progress.isAside);
     };
     this.#track(work().catch((error: unknown) => this.#halt({ type: "threw", error })));
   }
 
-  #save(open: Open, state: Partial<StepRecord> & Pick<StepRecord, "status">): Promise<StepRecord> {
-    const { run } = this.#lease;
-    const { id, type, stored, after, startedAt } = open;
-    const order = stored?.order ?? this.#engine.newOrder(startedAt);
-    const place = { pk: run.pk, sk: stepKey(id), parentKey: partsList("steps", run.id), order };
-    const begun = stored?.status === "waiting" ? stored : { ...place, id: JSON.stringify(id), type, after, startedAt };
-    this.#lease.wroteParts = true;
-    return insist(this.#engine, () => saveStep(this.#engine, { ...begun, ...state, attempt: run.attempt }, stored));
-  }
-
-  async #wait(open: Open, waits: Pick<StepRecord, "wakeAt" | "event">): Promise<void> {
-    const stored =
-      open.stored?.status === "waiting" ? open.stored : await this.#save(open, { status: "waiting", ...waits });
-    open.stored = stored;
-    if (stored.status !== "waiting") return this.#replay(open, stored);
-    const { clock } = this.#engine;
-    const { wakeAt } = stored;
-    // Other steps may keep this invocation going for longer than the wait.
-    const endsHere = wakeAt !== undefined && wakeAt < this.#lease.run.state.leaseUntil && !this.#isClosed;
-    const cancel = endsHere ? clock.alarm(wakeAt - clock.now() + 1, () => this.#advance(open)) : undefined;
-    this.#waiting.set(open, { until: wakeAt, cancel });
+  #wait(open: Open, advance: Advance, isAside = false): void {
+    const { stored } = open;
+    const again = (): void => this.#advance(open, advance);
+    if (stored && stored.status !== "waiting") this.#replay(open, stored);
+    else if (isAside) {
+      this.#aside.set(open, again);
+      this.#onFollowed(open);
+    } else {
+      const { clock } = this.#engine;
+      const until = stored?.wakeAt;
+      // Other steps may keep this invocation going for longer than the wait.
+      const endsHere = until !== undefined && until < this.#lease.run.state.leaseUntil && !this.#isClosed;
+      this.#waiting.set(open, { until, cancel: endsHere ? clock.alarm(until - clock.now() + 1, again) : undefined });
+    }
   }
 
   #end(open: Open, end: End): void {
-    const engine = this.#engine;
-    const finished = { turn: ++this.#lastTurn, finishedAt: engine.clock.now() };
-    const store = async (): Promise<StepRecord> => {
-      if ("thrown" in end)
-        return this.#save(open, { ...finished, status: "failed", error: storedError(engine, end.thrown) });
-      const result = await insist(engine, () => storePayload(engine, runFolder(this.#lease.run.id), end.result));
-      const saved = await this.#save(open, { ...finished, status: "succeeded", result, ...end.described });
-      await end.afterwards?.();
-      return saved.result === result ? { ...saved, result: end.result } : saved;
-    };
+    const turn = ++this.#lastTurn;
     this.#hand(
-      finished.turn,
-      store().then((saved) => this.#outcomeOf(open, saved)),
+      turn,
+      open.finish(end, turn).then((saved) => this.#outcomeOf(open, saved)),
     );
   }
 
@@ -212,8 +248,9 @@ export class Journal {
     await nextTurn();
     if (this.#busy.size > 0 || this.#isClosed || !this.#waiting.keys().some((open) => open.isAwaited())) return;
     const until = this.#waiting
-      .values()
-      .reduce((first, wait) => Math.min(first, wait.until ?? first), Number.POSITIVE_INFINITY);
+      .entries()
+      .filter(([open]) => open.type !== "waitForEvent" || open.isAwaited())
+      .reduce((first, [, wait]) => Math.min(first, wait.until ?? first), Number.POSITIVE_INFINITY);
     this.#halt({ type: "suspended", until: Number.isFinite(until) ? until : undefined });
   }
 }

@@ -20,6 +20,7 @@ export class Turns {
   readonly #queue: Delivery[] = [];
   readonly #holdBack: HoldBack;
   #draining: Promise<void> | undefined;
+  #caughtUp: Promise<void> | undefined;
 
   constructor(holdBack: HoldBack) {
     this.#holdBack = holdBack;
@@ -32,6 +33,18 @@ export class Turns {
     return this.#draining;
   }
 
+  /** Ends when the function has reacted to every turn up to this one that it has come to. */
+  caughtUp(turn: number): Promise<void> {
+    this.#caughtUp ??= new Promise((resolve) => {
+      const arrive = (): void => {
+        this.#caughtUp = undefined;
+        resolve();
+      };
+      void this.add(turn + 0.5, Promise.resolve(arrive));
+    });
+    return this.#caughtUp;
+  }
+
   async #drain(): Promise<void> {
     for (;;) {
       await nextTurn();
@@ -42,7 +55,7 @@ export class Turns {
       else {
         this.#queue.pop();
         const deliver = await next.ready;
-        this.reached = Math.max(this.reached, next.turn);
+        if (Number.isInteger(next.turn)) this.reached = Math.max(this.reached, next.turn);
         deliver();
       }
     }

@@ -4,45 +4,48 @@ import { timeOf } from "../../rules/ids.ts";
 import { LIMITS } from "../../rules/limits.ts";
 import { checkNames, checkText } from "../../rules/text.ts";
 import type { Attempt } from "../attempt/attempt.ts";
-import { addEventWaiter, findEvent, topicOf, waiterKey } from "../events/events.ts";
+import { addEventWaiter, topicOf, waiterKey } from "../events/events.ts";
 import { checkWait } from "../runs/enqueue.ts";
 import { insist } from "../storage/insist.ts";
 import { payloadText } from "../storage/payloads.ts";
-import type { Advance } from "./journal.ts";
+import type { Advance } from "./progress.ts";
+import type { StepRecord } from "./record.ts";
 import type { Replay } from "./replay.ts";
 
-export function sleepStep({ engine }: Attempt, endOf: (now: number) => number): Advance {
+/** A wait's arguments are judged when the function first comes to it. After that, what is stored counts. */
+export function sleepStep({ engine }: Attempt, known: StepRecord | undefined, endOf: (now: number) => number): Advance {
   const start = engine.clock.now();
-  const wanted = checkWait(endOf(start), start);
-  return async (_id, stored) => {
-    const wakeAt = stored?.wakeAt ?? wanted;
-    return wakeAt <= engine.clock.now() ? { at: wakeAt, result: "null" } : { waits: { wakeAt } };
-  };
+  const wakeAt = known?.wakeAt ?? checkWait(endOf(start), start);
+  return async () => (wakeAt <= engine.clock.now() ? { at: wakeAt, result: "null" } : { waits: { wakeAt } });
 }
 
-export function eventStep({ engine, lease, journal }: Replay, options: Parameters<Steps["waitForEvent"]>[1]): Advance {
-  const { run } = lease;
+type EventOptions = Parameters<Steps["waitForEvent"]>[1];
+
+function wantedBy(options: EventOptions, now: number): { wakeAt: number; event: string } {
   checkNames("step.waitForEvent", options, ["name", "key", "timeout"]);
   const { timeout = LIMITS.waitMs } = options;
-  const wanted = {
-    name: checkText("name", options.name, 256),
-    key: options.key === undefined ? null : checkText("key", options.key, 1024),
-  };
-  const start = engine.clock.now();
-  const wantedEnd = checkWait(start + parseDuration(timeout), start);
-  // Waits side by side get the same event. One that begins after an event was given gets the next.
-  const seenBefore = journal.seenEvents.size;
-  const isNews = (eventId: string): boolean => (journal.seenEvents.get(eventId) ?? seenBefore) >= seenBefore;
+  const name = checkText("name", options.name, 256);
+  const key = options.key === undefined ? null : checkText("key", options.key, 1024);
+  return { wakeAt: checkWait(now + parseDuration(timeout), now), event: JSON.stringify({ name, key }) };
+}
 
-  return async (id, stored) => {
-    const { wakeAt = wantedEnd, event = JSON.stringify(wanted) } = stored ?? {};
-    const { name, key } = JSON.parse(event);
-    const topic = topicOf(name, key ?? undefined);
+export function eventStep(
+  { engine, lease: { run }, journal: { inbox } }: Replay,
+  known: StepRecord | undefined,
+  options: EventOptions,
+): Advance {
+  const { wakeAt = 0, event = "" } = known?.event ? known : wantedBy(options, engine.clock.now());
+  const { name, key } = JSON.parse(event);
+  const topic = topicOf(name, key ?? undefined);
+  const isNews = inbox.newsFromNow();
+
+  return async (id, stored, step) => {
     const waiter = waiterKey(topic, run, id);
-    if (!stored) await insist(engine, () => addEventWaiter(engine, waiter, run, wakeAt));
+    if (stored?.status !== "waiting") await insist(engine, () => addEventWaiter(engine, waiter, run, wakeAt));
+    if (!step.isAwaited()) return { waits: { wakeAt, event }, isAside: true };
     // Judged before the read, so that an event which came in time is never missed.
     const isOver = wakeAt <= engine.clock.now();
-    const found = await insist(engine, () => findEvent(engine, topic, run, wakeAt, isNews));
+    const found = await insist(engine, () => inbox.find(topic, wakeAt, isNews, isOver));
     if (!found && !isOver) return { waits: { wakeAt, event } };
     const result = found ? await insist(engine, () => payloadText(engine, found.data)) : "null";
     // A waiter that is left behind expires by itself.

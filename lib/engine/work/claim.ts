@@ -10,8 +10,8 @@ import { claimQueued, readRun, saveRun } from "../runs/stored.ts";
 import { running, waiting } from "../runs/transitions.ts";
 import { pauseOn, readFlags } from "../storage/flags.ts";
 import { type Look, lookAgain, soon } from "../storage/hints.ts";
-import { loadPayload } from "../storage/payloads.ts";
-import { execute, parseInput } from "./execute.ts";
+import { execute } from "./execute.ts";
+import { type Input, loadInput } from "./input.ts";
 
 export type Claim = Pick<Running, "lease" | "leaseUntil">;
 
@@ -38,20 +38,20 @@ async function keysOf(
   engine: Engine,
   { definition }: Invocation,
   run: RunRecord,
-): Promise<{ keys: FlowKeys; parsed?: { input: unknown } } | undefined> {
+): Promise<{ keys: FlowKeys; parsed?: Input } | undefined> {
   const { options } = definition;
   const keys: FlowKeys = { concurrency: "", rateLimit: "", debounce: "", singleton: "" };
   if (!KEYED.some((name) => keyFunctionOf(options, name))) return { keys };
-  const raw = await loadPayload(engine, run.input);
+  const getInput = await loadInput(engine, definition, run);
   try {
-    const input = await parseInput(definition, run, raw);
+    const parsed = await getInput();
     for (const gate of KEYED) {
-      const key: unknown = (keyFunctionOf(options, gate) ?? ((): string => ""))(input);
+      const key: unknown = (keyFunctionOf(options, gate) ?? ((): string => ""))(parsed.input);
       if (typeof key !== "string" && typeof key !== "number")
         throw new TypeError(`The key of ${gate} must be text, but is ${typeof key}`);
       keys[gate] = String(key);
     }
-    return { keys, parsed: { input } };
+    return { keys, parsed };
   } catch (error) {
     const { looks } = await endRun(engine, run, "failed", failureOf(engine, error), (now) => !isRunning(now));
     await lookAgain(engine, ...looks);

@@ -39,15 +39,17 @@ function idMaker({ id, order }: RunRecord): IdMaker {
 function stepsOf(attempt: Replay, ctx: () => Context): Steps {
   const { journal } = attempt;
   return {
-    run: (id, work) => journal.step(id, "run", () => runStep(attempt, ctx(), work)),
+    run: (id, work, options) => runStep(attempt, ctx(), id, work, options),
     sleep: (id, duration) =>
-      journal.step(id, "sleep", () => sleepStep(attempt, (now) => now + parseDuration(duration))),
+      journal.step(id, "sleep", (known) => sleepStep(attempt, known, (now) => now + parseDuration(duration))),
     sleepUntil: (id, instant, options = {}) =>
-      journal.step(id, "sleep", () => {
-        checkNames("step.sleepUntil", options, ["timezone"]);
-        return sleepStep(attempt, () => parseInstant(instant, options.timezone));
-      }),
-    waitForEvent: (id, options) => journal.step(id, "waitForEvent", () => eventStep(attempt, options)),
+      journal.step(id, "sleep", (known) =>
+        sleepStep(attempt, known, () => {
+          checkNames("step.sleepUntil", options, ["timezone"]);
+          return parseInstant(instant, options.timezone);
+        }),
+      ),
+    waitForEvent: (id, options) => journal.step(id, "waitForEvent", (known) => eventStep(attempt, known, options)),
     invoke: (id, fn, input) => journal.step(id, "invoke", () => invokeStep(attempt, fn, input)),
     map: (id, fn, inputs, options) => journal.step(id, "map", () => mapStep(attempt, fn, inputs, options)),
   };

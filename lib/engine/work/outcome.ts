@@ -1,13 +1,15 @@
-import { retryAfterMsOf } from "../../function/errors.ts";
-import { LIMITS } from "../../rules/limits.ts";
-import { attemptsOf, backoffMs, type RetryOptions } from "../../rules/retry.ts";
+import { summaryOf } from "../../rules/failure.ts";
+import { attemptsOf, type RetryOptions } from "../../rules/retry.ts";
 import type { Attempt } from "../attempt/attempt.ts";
+import { waitMsAfter } from "../attempt/backoff.ts";
 import { failureOf, isHopeless } from "../attempt/failures.ts";
+import type { Lease } from "../attempt/lease.ts";
 import type { Engine } from "../engine.ts";
 import { changeRun, type RunChange } from "../runs/change.ts";
 import { type Running, type RunRecord, runFolder } from "../runs/record.ts";
 import { getRun } from "../runs/stored.ts";
 import { delayed, ended, queued, waiting, withFailedAttempt } from "../runs/transitions.ts";
+import { withUndoing } from "../runs/undoing.ts";
 import type { Halt } from "../steps/journal.ts";
 import { soon } from "../storage/hints.ts";
 import { insist } from "../storage/insist.ts";
@@ -18,21 +20,13 @@ export type Outcome = (Halt & Pick<RunRecord, "blame">) | { type: "returned"; re
 
 type Change = (run: RunRecord<Running>) => RunRecord;
 
-/** Counts from the last retry by hand. */
-const attemptInRound = (run: RunRecord): number => run.attempt - (run.spentAttempts ?? 0);
-
-export function failsForGood(run: RunRecord, outcome: Outcome, retry: RetryOptions | undefined): boolean {
-  return outcome.type === "threw" && (isHopeless(outcome.error) || attemptInRound(run) >= attemptsOf(retry));
+/** Counts from the last retry by hand, or from the last attempt in which a step finished. */
+function failuresInARow({ run, progressedIn }: Lease): number {
+  return run.attempt - Math.max(run.spentAttempts ?? 0, progressedIn - 1);
 }
 
-function waitMsOf({ engine, lease, log }: Attempt, error: unknown, retry: RetryOptions | undefined): number {
-  const attempt = attemptInRound(lease.run);
-  try {
-    return Math.min(LIMITS.waitMs, retryAfterMsOf(error) ?? backoffMs(retry, attempt, engine.random()));
-  } catch (fault) {
-    log.add("error", "The backoff function failed, so the default backoff applies", failureOf(engine, fault));
-    return backoffMs({}, attempt, engine.random());
-  }
+export function failsForGood(lease: Lease, outcome: Outcome, retry: RetryOptions | undefined): boolean {
+  return outcome.type === "threw" && (isHopeless(outcome.error) || failuresInARow(lease) >= attemptsOf(retry));
 }
 
 function afterFailure(attempt: Attempt, outcome: Outcome & { type: "threw" }, retry: RetryOptions | undefined): Change {
@@ -40,15 +34,15 @@ function afterFailure(attempt: Attempt, outcome: Outcome & { type: "threw" }, re
   const now = engine.clock.now();
   const error = failureOf(engine, outcome.error);
   const failed: Change = (run) => ({ ...withFailedAttempt(run, error, now), blame: outcome.blame ?? run.blame });
-  if (failsForGood(lease.run, outcome, retry)) return (run) => ended(engine, failed(run), "failed", error);
-  const waitMs = waitMsOf(attempt, outcome.error, retry);
+  if (failsForGood(lease, outcome, retry)) return (run) => ended(engine, failed(run), "failed", error);
+  const waitMs = waitMsAfter(attempt, outcome.error, retry, failuresInARow(lease));
   const { id: runId, functionName } = lease.run;
   engine.log.warn("retry", {
     event: "retry",
     runId,
     functionName,
     attempt: lease.run.attempt,
-    error: `${error.name}: ${error.message}`,
+    error: summaryOf(error),
     waitMs,
   });
   return (run) => (waitMs > 0 ? delayed(failed(run), now + waitMs) : queued(engine, failed(run)));
@@ -56,7 +50,8 @@ function afterFailure(attempt: Attempt, outcome: Outcome & { type: "threw" }, re
 
 function afterSuspension(engine: Engine, until: number | undefined): Change {
   return (known) => {
-    const run = { ...known, error: undefined, resumes: known.attempt, nextAttempt: known.attempt };
+    const { attempt, state } = known;
+    const run = { ...known, error: undefined, resumes: attempt, nextAttempt: attempt, suspendedBy: state.lease };
     return run.state.woken || (until !== undefined && until <= engine.clock.now())
       ? queued(engine, run)
       : waiting(run, until);
@@ -68,10 +63,10 @@ async function afterReturn({ engine, lease }: Attempt, text: string): Promise<Ch
   return (run) =>
     run.calls
       ? waiting({ ...run, result, error: undefined, hasGroups: true, hasParts: true }, soon(engine))
-      : ended(engine, { ...run, result }, "succeeded");
+      : ended(engine, { ...run, result, seenInput: undefined, suspendedBy: undefined }, "succeeded");
 }
 
-/** A retry and a delete wait for the worker of a cancelled run. This tells them that it has stopped. */
+/** A retry, an undo and a delete wait for the worker of a cancelled run. This tells them that it has stopped. */
 async function stepAside({ engine, lease, log }: Attempt): Promise<RunChange> {
   await log.flush();
   const { leaseUntil } = lease.run.state;
@@ -81,7 +76,11 @@ async function stepAside({ engine, lease, log }: Attempt): Promise<RunChange> {
     (await changeRun(engine, known, (run) => {
       const isWaitedFor = run.state.status === "delayed" && run.state.until === leaseUntil;
       if (isWaitedFor) return queued(engine, { ...run, busyUntil: undefined });
-      return run.busyUntil === leaseUntil ? { ...run, busyUntil: undefined } : undefined;
+      if (run.busyUntil !== leaseUntil) return undefined;
+      const free = { ...run, busyUntil: undefined };
+      return run.undoing?.dueAt === leaseUntil
+        ? withUndoing(free, { ...run.undoing, dueAt: engine.clock.now() })
+        : free;
     }));
   return { item: change?.item, changed: false, looks: change?.looks ?? [] };
 }

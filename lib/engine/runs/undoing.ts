@@ -1,0 +1,16 @@
+import type { Engine } from "../engine.ts";
+import { hasEnded, isDeleting, type RunRecord, type Undoing } from "./record.ts";
+import { atStage, queued, settled, waiting } from "./transitions.ts";
+
+// An undo goes on beside the run's state: the run has ended, or was retried since and waits for it.
+
+export function withUndoing(run: RunRecord, undoing: Undoing): RunRecord {
+  return { ...(hasEnded(run) ? run : waiting(run, undefined)), undoing };
+}
+
+export function undone(engine: Engine, known: RunRecord, undo: "succeeded" | "failed"): RunRecord {
+  const run = { ...known, undoing: undefined, undo };
+  if (!hasEnded(run)) return queued(engine, { ...run, undo: undefined });
+  if (isDeleting(run)) return atStage(run, { stage: "deleting", dueAt: engine.clock.now() });
+  return run.state.stage === "settled" ? settled(engine, run) : run;
+}

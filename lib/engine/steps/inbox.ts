@@ -1,0 +1,105 @@
+import { timeOf } from "../../rules/ids.ts";
+import type { Engine } from "../engine.ts";
+import { type EventRecord, eventsFor } from "../events/events.ts";
+import type { RunRecord } from "../runs/record.ts";
+import { isAwaited, type Link, mayLeadTo } from "./followers.ts";
+
+/** What was read of one topic. */
+interface Reader {
+  events: EventRecord[];
+  rest?: AsyncIterator<EventRecord>;
+  /** When a wait that is still open found no news. Whatever comes after that wakes the run. */
+  emptyAt?: number;
+  busy: Promise<unknown>;
+}
+
+export type Readers = Map<string, Reader>;
+
+const EMPTY_FOR_MS = 1000;
+
+/** A run's events during one invocation: which the function has taken, and what was read ahead. */
+export class Inbox {
+  readonly readers: Readers = new Map();
+  readonly #engine: Engine;
+  readonly #run: RunRecord;
+  /** Each with how many were taken before it. */
+  readonly #taken = new Map<string, number>();
+  #count = 0;
+  /** The event that the function is reacting to just now. */
+  #latest: { eventId: string; wait: Link } | undefined;
+
+  constructor(engine: Engine, run: RunRecord) {
+    this.#engine = engine;
+    this.#run = run;
+  }
+
+  /** Goes on reading where an earlier invocation of the run has stopped. */
+  takeOver(earlier: Readers): void {
+    for (const [topic, reader] of earlier) this.readers.set(topic, { ...reader, emptyAt: undefined });
+  }
+
+  /** Waits side by side get the same event. One that begins after an event was taken gets the next. */
+  newsFromNow(): (eventId: string) => boolean {
+    const before = this.#count;
+    return (eventId) => (this.#taken.get(eventId) ?? before) >= before;
+  }
+
+  /** The function is handed a step's outcome, which may be an event. */
+  handOver(eventId: string | undefined, wait: Link): void {
+    this.#latest = eventId && this.#take(eventId) ? { eventId, wait } : undefined;
+  }
+
+  /** A loser has settled. If it hung on the latest wait where that could not be seen, the event is news again. */
+  onLoss(loser: Link): void {
+    if (!this.#latest || !mayLeadTo(this.#latest.wait, loser)) return;
+    const { eventId } = this.#latest;
+    this.#taken.delete(eventId);
+    loser.onFollowed = () => isAwaited(loser) && this.#take(eventId);
+  }
+
+  /** The oldest event up to `until` that is news. Where the wait `isOver`, no later look can make up for a miss. */
+  find(
+    topic: string,
+    until: number,
+    isNews: (eventId: string) => boolean,
+    isOver: boolean,
+  ): Promise<EventRecord | undefined> {
+    const reader = this.readers.get(topic) ?? { events: [], busy: Promise.resolve() };
+    this.readers.set(topic, reader);
+    const find = async (): Promise<EventRecord | undefined> => {
+      const now = this.#engine.clock.now();
+      let found = await this.#readOn(reader, isNews);
+      const isKnownEmpty = !isOver && now < (reader.emptyAt ?? Number.NEGATIVE_INFINITY) + EMPTY_FOR_MS;
+      if (!found && isKnownEmpty) return undefined;
+      if (!found || (isOver && timeOf(found.id) > until)) {
+        // From the start, since a sender whose clock is behind may have put one among those that were read.
+        reader.events = [];
+        reader.rest = eventsFor(this.#engine, topic, this.#run)[Symbol.asyncIterator]();
+        found = await this.#readOn(reader, isNews);
+      }
+      reader.emptyAt = found || isOver ? undefined : now;
+      // A sender's clock may be ahead, so the stamp counts only once the wait is over.
+      return found && (!isOver || timeOf(found.id) <= until) ? found : undefined;
+    };
+    const finding = reader.busy.then(find);
+    reader.busy = finding.catch(() => {});
+    return finding;
+  }
+
+  async #readOn(reader: Reader, isNews: (eventId: string) => boolean): Promise<EventRecord | undefined> {
+    let found = reader.events.find(({ id }) => isNews(id));
+    while (!found && reader.rest) {
+      const { done, value } = await reader.rest.next();
+      if (done) break;
+      reader.events.push(value);
+      if (isNews(value.id)) found = value;
+    }
+    return found;
+  }
+
+  #take(eventId: string): boolean {
+    if (this.#taken.has(eventId)) return false;
+    this.#taken.set(eventId, this.#count++);
+    return true;
+  }
+}
