@@ -152,3 +152,20 @@ test("a key of the default user can neither see nor retry the bulk job of an unb
     (await cog.after("1m", theirs)).status,
   ]).toEqual([0, "succeeded"]);
 });
+
+test("a call that never got an input is retried only through its parent", async () => {
+  const { cog, mendAndRetry } = scene(() => ({ cents: 49 }));
+  const calls = {
+    first: { functionName: "payEuros", reqBody: { n: 1 } },
+    skipped: { functionName: "payCents", reqBody: { cents: "$cents" }, after: ["first"] },
+    unmade: { functionName: "picky", reqBody: { n: "$missing" }, onFailure: "continue" },
+  };
+  const failed = await cog.run("parent", {}, { calls });
+  for (const name of ["skipped", "unmade"]) {
+    const child = (await cog.children(failed)).find(({ callName }) => callName === name);
+    const { code, message } = await cog.http("POST", `/v1/runs/${child.id}/retry`);
+    expect([code, message]).toEqual([409, expect.stringContaining(`Retry its parent ${failed.id}`)]);
+  }
+  await mendAndRetry(failed, () => null);
+  expect(await cog.runs({ functionName: "payCents" })).toMatchObject([{ status: "succeeded", reqBody: { cents: 49 } }]);
+});
