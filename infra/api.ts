@@ -6,6 +6,7 @@ import { Certificate } from "aws-cdk-lib/aws-certificatemanager";
 import type { Function as LambdaFunction } from "aws-cdk-lib/aws-lambda";
 import type { ILogGroup } from "aws-cdk-lib/aws-logs";
 import { Construct } from "constructs";
+import { CORS } from "../lib/aws/cors-definition.ts";
 import { API_TIMEOUT_SECONDS } from "../lib/aws/queue-definition.ts";
 import { except } from "./exceptions.ts";
 import { addLambda, type Platform } from "./lambdas.ts";
@@ -55,10 +56,10 @@ export class Api extends Construct {
 
     const cors = {
       allowOrigins: corsOrigins,
-      allowMethods: [CorsHttpMethod.GET, CorsHttpMethod.POST, CorsHttpMethod.PUT, CorsHttpMethod.DELETE],
-      allowHeaders: ["authorization", "content-type", "idempotency-key"],
-      exposeHeaders: ["link", "retry-after"],
-      maxAge: Duration.hours(1),
+      allowMethods: CORS.allowMethods.map((method) => CorsHttpMethod[method]),
+      allowHeaders: [...CORS.allowHeaders],
+      exposeHeaders: [...CORS.exposeHeaders],
+      maxAge: Duration.seconds(CORS.maxAgeSeconds),
     };
     this.gateway = new HttpApi(this, "Gateway", {
       apiName: `cog-${platform.environment}`,

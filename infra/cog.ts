@@ -1,6 +1,6 @@
 import { mkdirSync, rmSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { Annotations, CfnOutput, Stack, Stage } from "aws-cdk-lib";
+import { Annotations, CfnOutput, Lazy, Stack, Stage } from "aws-cdk-lib";
 import type { HttpApi, HttpStage } from "aws-cdk-lib/aws-apigatewayv2";
 import type { Alarm } from "aws-cdk-lib/aws-cloudwatch";
 import type { ITable } from "aws-cdk-lib/aws-dynamodb";
@@ -8,7 +8,7 @@ import type { Function as LambdaFunction } from "aws-cdk-lib/aws-lambda";
 import type { IBucket } from "aws-cdk-lib/aws-s3";
 import { ParameterTier, StringParameter } from "aws-cdk-lib/aws-ssm";
 import { Construct, type IConstruct } from "constructs";
-import { toVariables } from "../lib/aws/settings.ts";
+import { type Settings, toVariables } from "../lib/aws/settings.ts";
 import { type Build, buildProjectSync } from "../lib/project/build.ts";
 import { DEFAULT_RETENTION } from "../lib/project/environments.ts";
 import type { FunctionSummary } from "../lib/rules/catalog.ts";
@@ -103,29 +103,29 @@ export class Cog extends Construct {
     const schedules = new Schedules(this, "Schedules", { names, queues });
     const notifications =
       channels.length > 0 ? new Notifications(this, "Notifications", { channels, queues }) : undefined;
-    const platform: Platform = {
+    const settings: Settings = {
       environment,
-      logs: data.logs,
-      access: new Access(this, "Access", { data, queues, schedules, secretPath: names.secretPath }),
-      variables: toVariables({
-        environment,
-        tableName: data.table.tableName,
-        bucketName: data.bucket.bucketName,
-        queueUrlPrefix: queues.urlPrefix,
-        queueArnPrefix: queues.arnPrefix,
-        scheduleGroup: names.scheduleGroup,
-        schedulerRoleArn: schedules.role.roleArn,
-        retentionMs: parseDuration(retention),
-        channels,
-        topicArn: notifications?.topic.topicArn,
-        secretPath: names.secretPath,
-        secretVariables: props.secretVariables,
-        openWithoutKey: false,
-      }),
+      tableName: data.table.tableName,
+      bucketName: data.bucket.bucketName,
+      queueUrlPrefix: queues.urlPrefix,
+      queueArnPrefix: queues.arnPrefix,
+      scheduleGroup: names.scheduleGroup,
+      schedulerRoleArn: schedules.role.roleArn,
+      retentionMs: parseDuration(retention),
+      channels,
+      topicArn: notifications?.topic.topicArn,
+      secretPath: names.secretPath,
+      secretVariables: props.secretVariables,
+      openWithoutKey: false,
     };
+    const access = new Access(this, "Access", { data, queues, schedules, secretPath: names.secretPath });
+    const platform: Platform = { environment, logs: data.logs, access, variables: toVariables(settings) };
+    // The workers make links to the API, and it names its own webhooks.
+    const publicUrl = domain ? `https://${domain.name}` : Lazy.string({ produce: () => this.url });
+    const withUrl: Platform = { ...platform, variables: toVariables({ ...settings, publicUrl }) };
 
     const { bundles, workflows } = build;
-    this.#workers = new Workers(this, "Workers", platform, queues);
+    this.#workers = new Workers(this, "Workers", withUrl, queues);
     for (const [name, bundle] of Object.entries(bundles.workers)) {
       const given = Object.hasOwn(functions, name) ? functions[name] : undefined;
       const variables = { ...props.variables, ...given?.variables };
@@ -138,7 +138,7 @@ export class Cog extends Construct {
     notifications?.grantPublish(clock.lambda);
     const lambda = apiProps(props, build);
     const api = new Api(this, "Api", {
-      platform,
+      platform: withUrl,
       bundle: bundles.api,
       lambda,
       corsOrigins,
@@ -148,7 +148,11 @@ export class Cog extends Construct {
       throttle,
     });
     api.lambda.node.addDependency(...this.#workers.stacks);
-    grantNeeds(build, { api: api.lambda, workers: this.#workers.lambdas }, { ...props, secretPath: names.secretPath });
+    grantNeeds(
+      build,
+      { api: api.lambda, workers: this.#workers.lambdas },
+      { ...props, access, secretPath: names.secretPath },
+    );
     requireLayers(build, (name) => this.#workers.lambdas.get(name) ?? api.lambda);
 
     const input = { functions: build.functions, workflows };

@@ -5,7 +5,7 @@ import type { Function as LambdaFunction } from "aws-cdk-lib/aws-lambda";
 import type { Construct } from "constructs";
 import type { Build } from "../lib/project/build.ts";
 import type { GivenVariables } from "../lib/project/load-variables.ts";
-import { allow } from "./access.ts";
+import { type Access, allow } from "./access.ts";
 import type { CogProps } from "./props.ts";
 
 type Variables = Record<string, string>;
@@ -52,9 +52,17 @@ export function grantSecrets(lambda: LambdaFunction, secretPath: string, names: 
 export function grantNeeds(
   { functions }: Build,
   lambdas: { api: LambdaFunction; workers: ReadonlyMap<string, LambdaFunction> },
-  { secretPath, secretVariables = [] }: { secretPath: string; secretVariables?: string[] },
+  { access, secretPath, secretVariables = [] }: { access: Access; secretPath: string; secretVariables?: string[] },
 ): void {
-  grantSecrets(lambdas.api, secretPath, secretVariables);
+  // The api verifies webhooks and runs routes, which may read what their function may.
+  const routed = functions.filter(({ hasRoute }) => hasRoute);
+  if (routed.some(({ secrets }) => !secrets)) lambdas.api.role?.addManagedPolicy(access.secrets);
+  else
+    grantSecrets(lambdas.api, secretPath, [
+      ...secretVariables,
+      ...functions.flatMap(({ webhook }) => webhook?.secret ?? []),
+      ...routed.flatMap(({ secrets = [] }) => secrets),
+    ]);
   for (const { name, permissions = [], secrets } of functions) {
     const worker = lambdas.workers.get(name);
     // A function with only a route has no role but the api's.

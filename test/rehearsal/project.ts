@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { type CogProps, CogStack } from "../../infra/index.ts";
-import { checkout, newApp, newProject, synthesize } from "../stack/synthesize.ts";
+import { checkout, functionFile, newApp, newProject, synthesize } from "../stack/synthesize.ts";
 
 const source = join(checkout, "test/e2e/project");
 
@@ -15,6 +15,10 @@ export function copyProject(props: CogProps = {}) {
   ]);
   const dir = newProject({
     ...Object.fromEntries(functions),
+    "functions/signed.ts": functionFile(
+      "signed",
+      'webhook: { verify: "github", secret: "password" }, run: (body) => body',
+    ),
     "schedule.json": readFileSync(join(source, "schedule.json"), "utf8"),
   });
   return {

@@ -1,4 +1,5 @@
 import { DynamoDBClient, PutItemCommand } from "@aws-sdk/client-dynamodb";
+import { sign } from "@octokit/webhooks-methods";
 import { expect, test } from "vitest";
 import { REGION } from "./aws/account.ts";
 import type { Rehearsal } from "./rehearsal.ts";
@@ -26,4 +27,14 @@ export function describeRoles(rehearsal: () => Rehearsal) {
         expect([may(action, pk), may(action, "run#1")]).toEqual([false, true]);
     },
   );
+
+  test("the api's role reads a webhook's secret", async () => {
+    const body = '{"é": 1}';
+    const post = async (secret: string) => {
+      const headers = { "x-hub-signature-256": await sign(secret, body) };
+      return (await fetch(`${rehearsal().stack.outputs.ApiUrl}/hooks/signed`, { method: "POST", headers, body }))
+        .status;
+    };
+    expect([await post("a password"), await post("another")]).toEqual([200, 401]);
+  });
 }

@@ -27,10 +27,11 @@ beforeAll(() => {
         `secrets: ["tax/token"], run: () => null,
          permissions: [{ actions: ["s3:GetObject"], resources: [process.env.BUCKET + "/*"] }]`,
       )}`,
-    "functions/other-name.ts": need("MODE") + functionFile("report"),
+    "functions/other-name.ts":
+      need("MODE") + functionFile("report", 'run() {}, webhook: { verify: "github", secret: "hub" }'),
     "functions/lookup.ts": functionFile(
       "lookup",
-      'route: () => null, permissions: [{ actions: ["ses:SendEmail"], resources: ["*"] }]',
+      'route: () => null, secrets: ["maps"], permissions: [{ actions: ["ses:SendEmail"], resources: ["*"] }]',
     ),
   });
   const scope = new Stack(newApp(), "Jobs");
@@ -68,8 +69,22 @@ test("permissions go to the function's own role, and those of a lone route to th
 
 test("a function that lists its secrets may read those and the secret variables, and no others", () => {
   expect(secretsOf("function charge")).toEqual(["STRIPE_KEY", "tax/token"]);
-  expect(secretsOf("api")).toEqual(["STRIPE_KEY"]);
   expect(["function charge", "function report", "api"].map(readsAllSecrets)).toEqual([false, true, false]);
+});
+
+test("the api may read the secrets of webhooks and routes: all of them, once a route lists none", () => {
+  expect(secretsOf("api")).toEqual(["STRIPE_KEY", "hub", "maps"]);
+  const dir = newProject({ "functions/open.ts": functionFile("open", "route: () => null") });
+  const scope = new Stack(newApp(), "Jobs");
+  const { api } = new Cog(scope, "Cog", { dir });
+  expect(JSON.stringify(scope.resolve(api.role.node.defaultChild.managedPolicyArns))).toContain("AccessSecrets");
+}, 30_000);
+
+test("the api and the workers know the API's address", () => {
+  const url = { "Fn::GetAtt": [stack.ofType("AWS::ApiGatewayV2::Api")[0].id, "ApiEndpoint"] };
+  const urlOf = (title) => stack.lambda(title).Properties.Environment.Variables.COG_PUBLIC_URL;
+  const shard = stack.resources.find(({ id }) => id === stack.lambda("function charge").stack);
+  expect([urlOf("api"), shard.Properties.Parameters[urlOf("function charge").Ref]]).toEqual([url, url]);
 });
 
 test("the api gets those of a function's own variables that its file reads as it loads", () => {
