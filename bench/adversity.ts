@@ -1,39 +1,12 @@
 import type { QueryCommandInput, QueryCommandOutput } from "@aws-sdk/client-dynamodb";
-import { createClient } from "../lib/client/index.ts";
 import { BEAT_KEY } from "../lib/engine/dispatch/sweep.ts";
 import { BUSY_SHARDS } from "../lib/engine/storage/items.ts";
-import type { FunctionDefinition } from "../lib/function/define.ts";
 import { defineFunction } from "../lib/index.ts";
-import { DAY, MINUTE } from "../lib/rules/duration.ts";
+import { DAY } from "../lib/rules/duration.ts";
 import { orderAt } from "../lib/rules/ids.ts";
-import { seeded } from "../lib/testing/seeded.ts";
 import { awsError } from "../lib/testing/service.ts";
-import { API_ORIGIN, World } from "../lib/testing/world.ts";
-
-// The real engine on the harsh profile. All times are simulated, and the same on every machine.
-
-const START = Date.UTC(2027, 0, 1);
-const GIVE_UP_MS = 6 * 60 * MINUTE;
-
-function deployed(functions: FunctionDefinition[]): { world: World; client: ReturnType<typeof createClient> } {
-  const world = new World({ now: START, random: seeded(1), harsh: true });
-  world.provide(functions);
-  return { world, client: createClient({ url: API_ORIGIN, fetch: world.fetch, retries: 0 }) };
-}
-
-/** The input of each run is the present instant. */
-async function enqueue(world: World, functionName: string, count: number): Promise<void> {
-  for (let left = count; left > 0; left -= 1000) {
-    const runs = Array.from({ length: Math.min(1000, left) }, () => ({ functionName, reqBody: world.now }));
-    const response = await world.fetch("/v1/runs/batch", { method: "POST", body: JSON.stringify({ runs }) });
-    if (!response.ok) throw new Error(await response.text());
-  }
-}
-
-async function until(world: World, isDone: () => boolean): Promise<void> {
-  for (const stopAt = world.now + GIVE_UP_MS; !isDone(); await world.advance("10s"))
-    if (world.now > stopAt) throw new Error("The work did not end in six hours");
-}
+import type { World } from "../lib/testing/world.ts";
+import { deployed, enqueue, START, until } from "./simulated.ts";
 
 /** Seconds from the end of 5 s of DynamoDB errors, which begin as the runs do, until the last has succeeded. */
 export async function measureRecovery(count: number, { sqsFailsToo = false } = {}): Promise<number> {
