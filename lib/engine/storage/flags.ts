@@ -4,6 +4,8 @@ import { type Item, save } from "./items.ts";
 export interface Flags extends Item {
   /** `reason` is JSON text. */
   panic?: { reason: string; since: number };
+  /** When the latest panic that has ended began. */
+  resolvedSince?: number;
   pausedFunctions: string[];
 }
 
