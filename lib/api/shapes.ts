@@ -26,6 +26,12 @@ const errorShape = z.object({
   errors: z.array(z.unknown()).optional().describe("The first inner errors of an AggregateError"),
 });
 
+const waitsForShape = z.object({
+  reason: z.enum(["concurrency", "rateLimit", "debounce", "singleton", "overlap", "pause"]),
+  key: z.string().nullable().describe("Under that option, cut at 80 characters"),
+  runId: z.string().nullable().describe("The run that must end first"),
+});
+
 export const runShape = z.object({
   id: z.string(),
   functionName: z.string(),
@@ -40,6 +46,7 @@ export const runShape = z.object({
   tags: z.array(z.string()),
   paused: z.boolean().describe("It starts no further step, attempt or child"),
   undo: z.enum(["running", "succeeded", "failed"]).nullable().describe("Of its steps, after a failure or a cancel"),
+  waitsFor: waitsForShape.nullable().describe("What holds it back, if flow control, an overlap or a pause does"),
   workflowName: z.string().nullable(),
   scheduledFor: instant.nullable(),
   parentId: z.string().nullable(),
@@ -142,6 +149,14 @@ export const functionShape = z.object({
   next: instant.nullable(),
 });
 
+export const lineShape = waitsForShape.omit({ runId: true }).extend({
+  waiting: count.describe("Counted up to 100"),
+  isLonger: z.boolean().describe("More wait than were counted"),
+  used: count.describe("The key's slots that are taken, or its starts that count against the rate"),
+  limit: count,
+  firstRunId: z.string(),
+});
+
 export const panicShape = z.object({ active: z.boolean(), reason: z.string().nullable(), since: instant.nullable() });
 
 export const roleShape = z.enum(["read", "run", "admin"]);
@@ -209,6 +224,7 @@ export type LogLine = z.infer<typeof logShape>;
 export type Workflow = z.infer<typeof workflowShape>;
 export type Validation = z.infer<typeof validationShape>;
 export type Upcoming = z.infer<typeof upcomingShape>;
+export type Line = z.infer<typeof lineShape>;
 export type FunctionInfo = z.infer<typeof functionShape>;
 export type Panic = z.infer<typeof panicShape>;
 export type Key = z.infer<typeof keyShape>;

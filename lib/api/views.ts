@@ -4,6 +4,7 @@ import type { StoredLine } from "../engine/runs/logs.ts";
 import { endOf, errorOf, type RunRecord } from "../engine/runs/record.ts";
 import { getRun } from "../engine/runs/stored.ts";
 import type { StepRecord } from "../engine/steps/record.ts";
+import { pauseOn, readFlags } from "../engine/storage/flags.ts";
 import { rulesOf, type WorkflowRecord } from "../engine/workflows/record.ts";
 import { shownFailure } from "../rules/failure.ts";
 import { toIso } from "../rules/instant.ts";
@@ -13,6 +14,14 @@ import { Room } from "./values.ts";
 
 export function isoOrNull(ms: number | null | undefined): string | null {
   return ms === undefined || ms === null ? null : toIso(ms);
+}
+
+/** A paused function's runs stand in its lines, where it is the pause that holds them. */
+async function showWait(engine: Engine, { state, functionName }: RunRecord): Promise<Run["waitsFor"]> {
+  const isParked = state.status === "queued" && state.parkedAt !== undefined;
+  if (isParked && pauseOn(await readFlags(engine), functionName)) return { reason: "pause", key: null, runId: null };
+  const wait = "waitsFor" in state && state.waitsFor;
+  return wait ? { reason: wait.reason, key: JSON.parse(wait.label ?? "null"), runId: wait.runId ?? null } : null;
 }
 
 export async function showRun(engine: Engine, run: RunRecord, room: Room = new Room()): Promise<Run> {
@@ -37,6 +46,7 @@ export async function showRun(engine: Engine, run: RunRecord, room: Room = new R
     tags: run.tags ?? [],
     paused: run.paused ?? false,
     undo: run.undoing ? "running" : (run.undo ?? null),
+    waitsFor: await showWait(engine, run),
     workflowName: run.workflowName ?? null,
     scheduledFor: isoOrNull(run.scheduledFor),
     parentId: run.parentId ?? null,

@@ -33,6 +33,8 @@ export interface EngineOptions {
   /** Where secrets are found when the settings name no SSM path. */
   variables?: Record<string, string | undefined>;
   fetch?: typeof fetch;
+  /** How often a function whose runs wait long checks whether a deploy has changed its flow control. */
+  rulesCheckMs?: number;
 }
 
 /** All that the engine's functions touch outside themselves: one per process. */
@@ -72,6 +74,7 @@ export function createEngine(settings: Settings, options: EngineOptions = {}): E
     measure: options.measure ?? ignore,
     variables: options.variables ?? process.env,
     fetch: options.fetch ?? ((...request) => fetch(...request)),
+    rulesCheckMs: options.rulesCheckMs ?? 20_000,
     table: new Table(connect, settings.tableName, clock.sleep),
     queues: new Queues(connect, settings.queueUrlPrefix, clock.sleep),
     blobs: new Blobs(connect, settings.bucketName),

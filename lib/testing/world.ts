@@ -31,6 +31,7 @@ import type { MemoryService } from "./service.ts";
 import { SweepTimes } from "./sweep-times.ts";
 import { MemoryTable } from "./table.ts";
 import { Timeline } from "./timeline.ts";
+import { checkRules, IDLE_RULES_CHECK_MS } from "./watches.ts";
 
 export interface WorldOptions extends Pick<EngineOptions, "log" | "measure" | "random" | "variables" | "fetch"> {
   now: number;
@@ -88,6 +89,7 @@ export class World extends Timeline {
   readonly #sources: EventSources;
   #definitions = new Map<string, FunctionDefinition>();
   #summaries: FunctionSummary[] = [];
+  #isRedeployed = false;
   #api: Lambda | undefined;
   #apis = new WeakMap<Engine, ReturnType<typeof createApi>>();
   #newOrder: Engine["newOrder"] | undefined;
@@ -127,6 +129,7 @@ export class World extends Timeline {
     this.#definitions = new Map(definitions.map((definition) => [definition.name, definition]));
     this.#summaries = this.definitions.map(summarize);
     this.queues.provide([clockQueue, ...this.#summaries.filter(({ hasRun }) => hasRun).map(functionQueue)]);
+    this.#isRedeployed = true;
     this.#api = undefined;
     this.#apis = new WeakMap();
   }
@@ -176,6 +179,9 @@ export class World extends Timeline {
    */
   async advance(duration: Duration = 0): Promise<void> {
     const ms = parseDuration(duration);
+    const isCheckDue = this.#isRedeployed && !this.harsh;
+    this.#isRedeployed = false;
+    if (isCheckDue) await checkRules(this, this.settings.tableName);
     if (this.harsh && ms === 0) await this.runWhile(() => this.harsh?.waits !== 0 || this.#sources.isRamping);
     else await this.runTo(this.now + ms);
     await this.table.expire(this.now);
@@ -194,7 +200,8 @@ export class World extends Timeline {
     const process = new Process(this, role);
     this.onProcess(process);
     const clock = movesClock ? { ...process.clock, sleep: (ms: number) => this.advance(Math.ceil(ms)) } : process.clock;
-    const engine = createEngine(this.settings, { ...this.#options, clock, connect: process.connect });
+    const rulesCheckMs = this.harsh ? undefined : IDLE_RULES_CHECK_MS;
+    const engine = createEngine(this.settings, { ...this.#options, rulesCheckMs, clock, connect: process.connect });
     // The clock stands still, so only a shared count keeps what different processes make in order.
     this.#newOrder ??= engine.newOrder;
     return { process, engine: { ...engine, newOrder: this.#newOrder } };

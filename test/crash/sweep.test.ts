@@ -24,15 +24,13 @@ const faultsAt = (operation) =>
 /** Plays the scenario with a fault at its `target`th call. Gives the calls that it made. */
 async function playWith(scenario, target, fault) {
   const calls = [];
-  let [sweeps, watches] = [0, 0];
+  let sweeps = 0;
   await play(scenario, 1, (world) => {
     world.intercept = async (call, perform) => {
       const isSweeper =
         isShardRead(call) || call.input.IndexName === "due" || (call.input.Key ?? call.input.Item)?.pk?.S === "sweeper";
       // Every sweep makes the same calls, so those of the first stand for all.
-      // So does every look at a function's watch.
-      const isWatch = ((call.input.Key ?? call.input.Item)?.pk?.S ?? call.input.MessageBody)?.includes("watch#");
-      const isCounted = isWatch ? watches++ < 6 : !isSweeper || (!isShardRead(call) && sweeps++ < 4);
+      const isCounted = !isSweeper || (!isShardRead(call) && sweeps++ < 4);
       return isCounted && calls.push(call) === target ? fault(call, perform) : perform();
     };
   });

@@ -1,35 +1,18 @@
 import { describe, expect, test } from "vitest";
 import { meter } from "../../bench/meter.ts";
 import { deploy, echo, fn, range, START } from "../support/deployment.ts";
-
-const startAll = (cog, functionName, inputs) =>
-  cog.http("POST", "/v1/runs/batch", { runs: inputs.map((reqBody) => ({ functionName, reqBody })) });
-const outcomes = async (cog) => [...new Set((await cog.runs()).map(({ status, attempt }) => `${status} ${attempt}`))];
-
-/** A function that takes a second, and notes how many of each key run at once. */
-function watched(options) {
-  const [now, most, starts] = [{}, {}, []];
-  const work = async ({ key = "all" }) => {
-    now[key] = (now[key] ?? 0) + 1;
-    most[key] = Math.max(most[key] ?? 0, now[key]);
-    starts.push({ key, at: cog.world.now - START });
-    await cog.world.sleep("1s");
-    now[key]--;
-  };
-  const cog = deploy([fn("work", work, options)]);
-  return { cog, most, starts };
-}
+import { gated, outcomes, startAll } from "../support/gated.ts";
 
 describe("concurrency", () => {
   test.each([1, 4])("of %d is used fully and never exceeded, and waiting spends no attempt", async (limit) => {
-    const { cog, most } = watched({ concurrency: limit });
+    const { cog, most } = gated({ concurrency: limit });
     await startAll(cog, "work", Array(40).fill({}));
     await cog.world.advance(40_000 / limit);
     expect([most, await outcomes(cog)]).toEqual([{ all: limit }, ["succeeded 1"]]);
   });
 
   test("by key lets no backlog starve another key", async () => {
-    const { cog, most, starts } = watched({ concurrency: { limit: 2, key: ({ key }) => key } });
+    const { cog, most, starts } = gated({ concurrency: { limit: 2, key: ({ key }) => key } });
     await startAll(cog, "work", Array(200).fill({ key: "big" }));
     await startAll(cog, "work", Array(3).fill({ key: "small" }));
     await cog.world.advance("5s");
@@ -41,7 +24,7 @@ describe("concurrency", () => {
 
   test("costs no more per run with a long backlog, since waiting runs do not poll", async () => {
     async function costPerRun(count) {
-      const { cog } = watched({ concurrency: 2 });
+      const { cog } = gated({ concurrency: 2 });
       await startAll(cog, "work", Array(count).fill({}));
       const { writeUnits, byOperation } = await meter(cog.world, () => cog.world.advance(count * 500));
       expect(await outcomes(cog)).toEqual(["succeeded 1"]);
@@ -51,7 +34,7 @@ describe("concurrency", () => {
   });
 
   test("takes a dead worker's slot back", async () => {
-    const { cog } = watched({ concurrency: 1, retry: { attempts: 1 } });
+    const { cog } = gated({ concurrency: 1, retry: { attempts: 1 } });
     const processes = [];
     cog.world.onProcess = (process) => processes.push(process);
     await startAll(cog, "work", [{}, {}, {}]);
@@ -62,7 +45,7 @@ describe("concurrency", () => {
   });
 
   test("passes over a waiting run that was cancelled", async () => {
-    const { cog, starts } = watched({ concurrency: 1 });
+    const { cog, starts } = gated({ concurrency: 1 });
     const runs = [await cog.run("work"), await cog.run("work"), await cog.run("work")];
     await cog.client.runs.cancel(runs[1].id);
     await cog.world.advance("3s");
@@ -87,7 +70,7 @@ describe("concurrency", () => {
   });
 
   test("fails a run whose key is no text", async () => {
-    const { cog } = watched({ concurrency: { limit: 1, key: ({ key }) => key } });
+    const { cog } = gated({ concurrency: { limit: 1, key: ({ key }) => key } });
     expect((await cog.run("work")).error.message).toBe("The key of concurrency must be text, but is undefined");
   });
 });
@@ -98,7 +81,7 @@ describe("rateLimit", () => {
     [1, 1000],
     [3, 3_600_000],
   ])("of %d in %d ms holds in every window, for each key, and drops nothing", async (limit, per) => {
-    const { cog, starts } = watched({ rateLimit: { limit, per, key: ({ key }) => key } });
+    const { cog, starts } = gated({ rateLimit: { limit, per, key: ({ key }) => key } });
     for (const _ of range(3)) {
       await startAll(
         cog,
@@ -114,8 +97,19 @@ describe("rateLimit", () => {
     }
   });
 
+  test.each([200, 1500])("holds although a claim takes %d ms", async (claimMs) => {
+    const { cog, starts } = gated({ rateLimit: { limit: 3, per: "1s" } }, { harsh: true });
+    let claims = 0;
+    // Only the first three are slow, so the next three would catch up with them.
+    cog.world.harsh.latencyMs = ({ input }) => (input.Item?.status?.S === "running" && ++claims <= 3 ? claimMs : 5);
+    await startAll(cog, "work", Array(9).fill({ ms: 1 }));
+    await cog.world.advance("10s");
+    expect(starts.length).toBe(9);
+    expect(Math.min(...starts.slice(3).map(({ at }, index) => at - starts[index].at))).toBeGreaterThanOrEqual(1000);
+  });
+
   test("holds together with concurrency", async () => {
-    const { cog, most, starts } = watched({ rateLimit: { limit: 3, per: "10s" }, concurrency: 2 });
+    const { cog, most, starts } = gated({ rateLimit: { limit: 3, per: "10s" }, concurrency: 2 });
     await startAll(cog, "work", Array(9).fill({}));
     await cog.world.advance("30s");
     expect([most, starts.map(({ at }) => Math.floor(at / 10_000))]).toEqual([{ all: 2 }, [0, 0, 0, 1, 1, 1, 2, 2, 2]]);
@@ -150,7 +144,55 @@ test("debounce never lets one user's run skip another's", async () => {
   expect(await outcomes(cog)).toEqual(["succeeded 1"]);
 });
 
+test("debounce replaces a run only inside its period, however long it then waits for a slot", async () => {
+  const { cog } = gated({ debounce: { period: "5s", key: ({ key }) => key }, concurrency: 1 });
+  for (const _ of range(5)) {
+    await cog.run("work", { key: "doc", ms: 50_000 });
+    await cog.world.advance("10s");
+  }
+  await cog.world.advance("5m");
+  expect(await outcomes(cog)).toEqual(["succeeded 1"]);
+});
+
+test.each([
+  ["1m", range(8)],
+  ["1s", [7]],
+])("debounce goes by when inputs came, %s apart, although workers read them much later", async (gap, started) => {
+  const { cog, starts } = gated({ debounce: { period: "5s" }, maxWorkers: 2 }, { harsh: true });
+  cog.world.isDelivering = false;
+  for (const n of range(8)) await cog.after(gap, await cog.client.start("work", { n }));
+  await cog.world.advance("20s");
+  cog.world.isDelivering = true;
+  await cog.world.advance("20s");
+  expect(starts.map(({ n }) => n).sort()).toEqual(started);
+});
+
+test("debounce starts a run each maxDelay while inputs keep coming", async () => {
+  const { cog, starts } = gated({ debounce: { period: "10s", maxDelay: "28s" } });
+  for (const n of range(14)) await cog.after("5s", await cog.run("work", { n }));
+  await cog.world.advance("1m");
+  expect(starts.map(({ n, at }) => [n, at])).toEqual([
+    [5, 28_000],
+    [11, 58_000],
+    [13, 75_000],
+  ]);
+});
+
 describe("holding work back", () => {
+  test("a panic and its end each tell the channels once", async () => {
+    const { http, world } = deploy([], { settings: { channels: [{ type: "email" }], topicArn: "topic" } });
+    await http("DELETE", "/v1/panic");
+    for (const _ of range(2)) {
+      for (const method of ["POST", "POST", "DELETE", "DELETE"]) {
+        await http(method, "/v1/panic", method === "POST" ? { reason: "bad deploy" } : undefined);
+        await world.advance("1s");
+      }
+    }
+    const both = ["[test] Panic: all work is stopped", "[test] The panic is over"];
+    expect(world.published.map(({ Subject }) => Subject)).toEqual([...both, ...both]);
+    expect(world.published[0].Message).toContain("bad deploy");
+  });
+
   test("a paused function accepts runs, and runs them all when it is resumed", async () => {
     const cog = deploy([echo, fn("other", () => 1)]);
     await cog.run("echo");

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { listLines } from "../../engine/gates/lines.ts";
 import { setFunctionPaused } from "../../engine/lifecycle/pause.ts";
 import { countBacklog } from "../../engine/runs/counts.ts";
 import { listRuns } from "../../engine/runs/list.ts";
@@ -9,8 +10,8 @@ import { allWorkflows } from "../../engine/workflows/record.ts";
 import { mayRead } from "../access.ts";
 import { pageQuery, pageShape, showPage, slicedPage } from "../paging.ts";
 import { type Route, route } from "../route.ts";
-import { type FunctionInfo, functionShape } from "../shapes.ts";
-import { checkRunnable } from "../start-run.ts";
+import { type FunctionInfo, functionShape, lineShape } from "../shapes.ts";
+import { checkRunnable, knownFunction } from "../start-run.ts";
 import { isoOrNull } from "../views.ts";
 
 const RECENT_RUNS = 100;
@@ -68,6 +69,24 @@ export const functionRoutes: Route[] = [
           next: isoOrNull(next.sort((a, b) => a - b)[0]),
         };
       });
+    },
+  }),
+  route({
+    method: "GET",
+    path: "/v1/functions/:functionName/lines",
+    summary: "List up to 100 of the lines in which a function's runs wait, one for each option and key, longest first",
+    role: "read",
+    // Keys come from the inputs of all users.
+    isGlobal: true,
+    query: pageQuery,
+    data: pageShape(lineShape),
+    async handle(request) {
+      const { engine, params, query } = request;
+      const lines = await listLines(engine, knownFunction(request, params.functionName).name);
+      return showPage(slicedPage(lines, query), ({ label, ...line }) => ({
+        ...line,
+        key: JSON.parse(label ?? "null"),
+      }));
     },
   }),
   ...(["pause", "resume"] as const).map((action) =>

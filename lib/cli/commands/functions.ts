@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { FunctionInfo, Page } from "../../api/shapes.ts";
+import type { FunctionInfo, Line, Page } from "../../api/shapes.ts";
 import type { Engine } from "../../engine/engine.ts";
 import { formatDuration } from "../../local/terminal.ts";
 import { operate } from "../direct.ts";
@@ -18,6 +18,14 @@ const COLUMNS: Column<FunctionInfo>[] = [
   ["p95", ({ p95Ms }) => (p95Ms === null ? null : formatDuration(p95Ms))],
   ["next", ({ next }) => when(next)],
   ["description", ({ description }) => brief(description, 50)],
+];
+
+const LINE_COLUMNS: Column<Line>[] = [
+  ["key", ({ key }) => key && brief(key, 50)],
+  ["option", ({ reason }) => reason],
+  ["waiting", ({ waiting, isLonger }) => `${waiting}${isLonger ? "+" : ""}`],
+  ["in use", ({ used, limit }) => `${used} of ${limit}`],
+  ["first", ({ firstRunId }) => firstRunId],
 ];
 
 function printFunctions(page: Page<FunctionInfo>): void {
@@ -52,7 +60,7 @@ function addStore(functions: Command): void {
 export function addFunctions(program: Command): void {
   const functions = program
     .command("functions")
-    .description("list, pause and resume functions, and look into their stores")
+    .description("list, pause and resume functions, and look into their lines and stores")
     .addHelpText(
       "after",
       examples("cog functions", "cog functions pause sendDigest", "cog functions store get rates EUR"),
@@ -61,6 +69,12 @@ export function addFunctions(program: Command): void {
   paged(
     functions.command("list", { isDefault: true }).description("all functions, with their recent runs (the default)"),
   ).action((query, command) => ask(command, ["GET", "/v1/functions", { query }], printFunctions));
+
+  paged(functions.command("lines").description("where a function's runs wait for flow control, by key"))
+    .argument("<name>", "the function", segment)
+    .action((name: string, query, command) =>
+      ask(command, ["GET", `/v1/functions/${name}/lines`, { query }], asTable(LINE_COLUMNS, "No run waits in a line.")),
+    );
 
   for (const [action, description, done] of [
     ["pause", "hold its runs in the queue", "Paused"],

@@ -13,6 +13,7 @@ import { Empty, Loaded, Notice } from "../parts/states.tsx";
 import { PausedTag } from "../parts/status.tsx";
 import { NONE, Relative } from "../parts/time.tsx";
 import { RecentRuns } from "../runs/run-table.tsx";
+import { Lines } from "./lines.tsx";
 import { PauseFunction } from "./pause-button.tsx";
 import { RunForm } from "./run-form.tsx";
 
@@ -45,6 +46,7 @@ function Details({ info }: { info: FunctionInfo }): VNode {
   return (
     <>
       {hasRun && <Facts facts={facts} />}
+      {hasRun && <Lines name={name} />}
       {webhookUrl && (
         <Card
           title={info.public ? "Public URL" : "Webhook URL"}

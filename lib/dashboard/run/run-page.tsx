@@ -21,6 +21,7 @@ import { Files } from "./files.tsx";
 import { Logs } from "./logs.tsx";
 import { paceOf } from "./pace.ts";
 import { Timeline } from "./timeline.tsx";
+import { WaitsFor } from "./waits-for.tsx";
 
 const UNDO_NOTICES = {
   running: { tone: "waiting", text: "Its steps are being undone, newest first. A retry waits for that." },
@@ -114,6 +115,11 @@ function Details({ run }: { run: Run }): VNode {
   return (
     <>
       <Facts facts={facts} />
+      {run.waitsFor && (
+        <Notice tone="waiting">
+          <WaitsFor wait={run.waitsFor} />
+        </Notice>
+      )}
       {run.paused && <Notice tone="waiting">This run is paused: it starts no further step, attempt or child.</Notice>}
       {run.undo && <Notice tone={UNDO_NOTICES[run.undo].tone}>{UNDO_NOTICES[run.undo].text}</Notice>}
       {error && (

@@ -72,7 +72,8 @@ export class Admission {
 
   /** After the outcome is recorded. */
   async leave(): Promise<void> {
-    if (this.slot) await releaseSlot(this.#engine, this.slot, this.#slots?.rules.limit);
+    const known = { limit: this.#slots?.rules.limit, hadLine: slotOf(this.#run)?.gate === this.slot?.gate };
+    if (this.slot) await releaseSlot(this.#engine, this.slot, known);
   }
 
   /** For a run that someone else has changed. An offer is for whoever did to give back. */

@@ -27,6 +27,9 @@ type Rule = NonNullable<Flow["debounce"]>;
 
 const LONG_MS = 45_000;
 
+/** A run that is first read after its period waits this long, since the one that replaces it may be next in the queue. */
+const CATCH_UP_MS = 1000;
+
 const isUnstarted = (run: RunRecord): boolean => run.attempt === 0 && !run.round;
 
 const sinceOf = (latest: Latest): number => latest.since ?? timeOf(latest.position);
@@ -44,8 +47,8 @@ async function skip(engine: Engine, run: RunRecord, winnerId: string): Promise<v
 async function isReplaced(engine: Engine, run: RunRecord, latest: Latest, rule: Rule): Promise<boolean> {
   const readyAt = readyAtOf(run);
   // It was delayed to the end of its period, which `maxDelay` may have cut short.
-  const delayedTo = run.state.status === "delayed" && run.state.until > readyAt ? run.state.until : undefined;
-  if (sinceOf(latest) >= (delayedTo ?? readyAt + rule.periodMs)) return false;
+  const delayedTo = run.state.status === "delayed" && run.state.until > readyAt ? run.state.until : Infinity;
+  if (sinceOf(latest) >= Math.min(delayedTo, readyAt + rule.periodMs)) return false;
   // For the hints of still earlier runs. If this fails, one of them starts that need not.
   if (readyAt < sinceOf(latest)) await save<Latest>(engine, { ...latest, since: readyAt }, latest);
   return true;
@@ -72,7 +75,8 @@ export async function passDebounce(engine: Engine, run: RunRecord, flow: Flow, k
     }
     const burst = latest && (isMine || readyAt < endOfPeriod(latest, rule)) ? latest : undefined;
     const mine: Latest = { ...place, position, runId: run.id, since: burst ? sinceOf(burst) : readyAt };
-    const until = endOfPeriod(mine, rule);
+    const isLate = !isMine && readyAt + rule.periodMs <= engine.clock.now();
+    const until = isLate ? engine.clock.now() + Math.min(CATCH_UP_MS, rule.periodMs) : endOfPeriod(mine, rule);
     const listed = until - engine.clock.now() > LONG_MS ? { stamp, ...inLinesOf(functionName, place) } : undefined;
     const next = { ...mine, ...listed, expiresAt: toTtl(until + engine.settings.retentionMs) };
     // First, since after a crash in between the earlier run might not find out that it has lost.

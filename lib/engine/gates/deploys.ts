@@ -10,11 +10,10 @@ import { type Gate, getGate, rulesOf } from "./gate.ts";
 import { rescaled } from "./rate.ts";
 import { keepTime } from "./timer.ts";
 import { WAITERS } from "./waiters.ts";
-import { linesOf, type Watch } from "./watch.ts";
+import { FIRST_LOOK_MS, linesOf, type Watch } from "./watch.ts";
 
 // How a deploy's new rules reach the runs that already wait.
 
-const WATCH_MS = 20_000;
 const PAGE = 200;
 
 function changeFor(gate: Gate, flow: Flow, now: number): Update {
@@ -75,21 +74,17 @@ export async function lookAtWatch(engine: Engine, key: Key, flow: Flow): Promise
   if (!watch || !isDue(engine, watch)) return;
   const now = engine.clock.now();
   const old = [...(watch.stamps ?? [])].filter((stamp) => stamp !== flow.stamp);
-  const soon = Math.max(now, (watch.dueAt ?? 0) + 1);
+  const [soon, later] = [Math.max(now, (watch.dueAt ?? 0) + 1), now + engine.rulesCheckMs];
   if (old.length > 0) {
-    // The stamps go first, so that a line that takes an old one during the round brings another round.
-    await moveOn(engine, watch, { set: { after: "", dueAt: soon }, take: { stamps: new Set(old) } });
+    // The stamps go first, so that a line that takes an old one during the round brings another round. The
+    // pause is for a process that remembers having added its stamp, and then for the index.
+    await moveOn(engine, watch, { set: { after: "", dueAt: now + 2 * FIRST_LOOK_MS }, take: { stamps: new Set(old) } });
   } else if (watch.after !== undefined) {
     const after = await applyToPage(engine, flow, watch.after || undefined);
-    await moveOn(
-      engine,
-      watch,
-      after ? { set: { after, dueAt: soon } } : { set: { dueAt: now + WATCH_MS }, remove: ["after"] },
-    );
+    await moveOn(engine, watch, after ? { set: { after, dueAt: soon } } : { set: { dueAt: later }, remove: ["after"] });
   } else {
     const isOver = !watch.stamps || watch.keepUntil <= now;
-    if (!isOver || !(await deleteUnchanged(engine, watch)))
-      await moveOn(engine, watch, { set: { dueAt: now + WATCH_MS } });
+    if (!isOver || !(await deleteUnchanged(engine, watch))) await moveOn(engine, watch, { set: { dueAt: later } });
   }
 }
 

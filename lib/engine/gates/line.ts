@@ -47,7 +47,7 @@ export async function joinLine(
 ): Promise<{ gate: Gate; isParked: boolean }> {
   const { rules, key } = place;
   const label = labelOf(key);
-  await addWaiter(engine, rules, run, { lane: laneAt(place), label });
+  await addWaiter(engine, rules, run, laneAt(place));
   let gate = await readGate(engine, place);
   while (!gate?.hasLine) {
     const isCurrent = { when: "attribute_not_exists(#pk) OR #stamp = :stamp", values: { stamp: rules.stamp } };

@@ -1,3 +1,4 @@
+import { HOUR } from "../../rules/duration.ts";
 import type { Engine } from "../engine.ts";
 import { hasEnded } from "../runs/record.ts";
 import { getRun } from "../runs/stored.ts";
@@ -41,7 +42,8 @@ async function lookAtBarrier(engine: Engine, gate: Gate): Promise<void> {
   const opens = gate.review !== undefined || !(await isShut(engine, gate));
   const hasMore = opens && (await wakeWaiters(engine, gate.pk, gate.type === "hold" ? { recheck: true } : {}));
   if (!(await hasWaiters(engine, gate)) && (await deleteUnchanged(engine, gate))) return;
-  await lookLater(engine, gate, bySweeper(engine));
+  // A run may sleep for months, and it is not settled before it has opened its gate.
+  await lookLater(engine, gate, gate.type === "overlap" && !opens ? engine.clock.now() + HOUR : bySweeper(engine));
   if (hasMore) await lookAgain(engine, gate);
 }
 

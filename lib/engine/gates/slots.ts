@@ -3,7 +3,7 @@ import type { Engine } from "../engine.ts";
 import type { RunRecord, Slot } from "../runs/record.ts";
 import { CROWD, type Gate, type GateRules, gateKey, getGate, hasUsher, touchGate } from "./gate.ts";
 import { countByLane, dropHolds, holdsOf, laneOfHold, newHold, reclaim } from "./holds.ts";
-import { attend } from "./usher.ts";
+import { attend, handOn } from "./usher.ts";
 import { hasWaiters } from "./waiters.ts";
 
 export function isOpen(gate: Gate | undefined, lane?: string): boolean {
@@ -53,10 +53,12 @@ async function passOn(engine: Engine, gate: Gate | undefined): Promise<void> {
   if (gate && (gate.hasLine || (await hasWaiters(engine, { pk: gate.pk })))) await attend(engine, gate);
 }
 
-/** For a slot that its run is known to have given up. `limit` is the gate's, where the caller knows it. */
-export async function releaseSlot(engine: Engine, { gate: pk, hold }: Slot, limit = 0): Promise<void> {
+/** For a slot that its run is known to have given up. A caller may know the gate's limit, and that it had a line. */
+export async function releaseSlot(engine: Engine, slot: Slot, { limit = 0, hadLine = false } = {}): Promise<void> {
+  const { gate: pk, hold } = slot;
   const known = limit > CROWD ? await getGate(engine, pk) : undefined;
   if (known?.reaps && hasUsher(engine, known)) return;
+  if (hadLine && (await handOn(engine, slot))) return;
   await passOn(engine, await dropHolds(engine, { pk, type: "slots" }, [hold]));
 }
 

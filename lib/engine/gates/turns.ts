@@ -12,6 +12,8 @@ export const laneOf = ({ sk }: Waiter): string => sk.split("#")[2] ?? "";
 
 const startOf = (rank: string, lane?: string): string => `${WAITERS}${rank}#${lane ? `${lane}#` : ""}`;
 
+export const pastLaneOf = (waiter: Waiter): string => startOf(rankOf(waiter), laneOf(waiter)) + PAST;
+
 /** After this many full lanes in a row, the rest of them are skipped at once. */
 const SKIPS_IN_TURN = 3;
 
@@ -54,7 +56,7 @@ export async function nextInTurn(engine: Engine, gate: Gate, count: number): Pro
       for (let at = from; chosen.length < count; ) {
         const waiter = await seek(at);
         if (!waiter || waiter.sk >= to) break;
-        at = startOf(rank, laneOf(waiter)) + PAST;
+        at = pastLaneOf(waiter);
         if (!isFull(laneOf(waiter))) {
           choose(waiter);
           continue;

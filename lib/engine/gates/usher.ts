@@ -1,11 +1,11 @@
 import pMap from "p-map";
 import { orderAt } from "../../rules/ids.ts";
 import type { Engine } from "../engine.ts";
-import type { RunRecord } from "../runs/record.ts";
+import type { RunRecord, Slot } from "../runs/record.ts";
 import { hintsFor, saveRun } from "../runs/stored.ts";
 import { queued } from "../runs/transitions.ts";
 import { lookAgain, offerHints } from "../storage/hints.ts";
-import { CROWD, type Gate, hasUsher } from "./gate.ts";
+import { CROWD, type Gate, gateKey, hasUsher } from "./gate.ts";
 import { holdsField, holdsOf, newHold, reclaim } from "./holds.ts";
 import { standsAtPause } from "./pauses.ts";
 import { pruneRate } from "./rate.ts";
@@ -77,18 +77,24 @@ function setAside(engine: Engine, gate: Gate, choices: readonly Choice[]): Promi
   });
 }
 
-/** Writes each hold to its run as that was read before the hold was made, which `reclaim` relies on. */
-async function offer(engine: Engine, gate: Gate, choices: readonly Choice[]): Promise<Gate> {
+/**
+ * Writes each hold to its run as that was read before the hold was made, which `reclaim` relies on. Gives the gate,
+ * and whether every run got its hold.
+ */
+async function offer(engine: Engine, gate: Gate, choices: readonly Choice[]): Promise<[Gate, boolean]> {
   const write = ({ run, hold }: Choice): Promise<RunRecord | undefined> =>
     saveRun(engine, queued(engine, run, { gate: gate.pk, hold, stamp: gate.stamp }), run);
   const runs = await Promise.all(choices.map(write));
   const hints = runs.flatMap((run) => (run ? hintsFor(engine, run) : []));
-  await Promise.all([
+  // Slots that were freed meanwhile need not wait until the usher has stepped down and up again.
+  const mayHaveRoom = gate.type !== "rate" && !gate.reaps && holdsOf(gate).length > choices.length;
+  const [fresh = gate] = await Promise.all([
+    mayHaveRoom ? engine.table.get<Gate>(gate) : undefined,
     offerHints(engine, hints),
     ...choices.map(({ waiter }, at) => runs[at] && engine.table.delete(waiter)),
   ]);
   const unplaced = choices.filter((_, at) => !runs[at]).map(({ hold }) => hold);
-  return (await reclaim(engine, gate, unplaced)) ?? gate;
+  return [(await reclaim(engine, gate, unplaced)) ?? fresh, unplaced.length === 0];
 }
 
 async function serve(engine: Engine, gate: Gate): Promise<Pass> {
@@ -113,14 +119,14 @@ async function serve(engine: Engine, gate: Gate): Promise<Pass> {
   const chosen = [...choices.values()];
   const held = chosen.length > 0 ? await setAside(engine, gate, chosen) : gate;
   if (!held) return { gate: await engine.table.get<Gate>(gate) };
-  const after = await offer(engine, held, chosen);
+  const [after, isPlaced] = await offer(engine, held, chosen);
   const hints = await pMap(gone, ([waiter, run]) => dismiss(engine, gate, waiter, run), { concurrency: 25 });
   await offerHints(engine, hints.flat());
   const [last] = gone.at(-1) ?? [];
   if (last && !isLast) await clearBehind(engine, gate, last);
   return {
     gate: after,
-    end: isLast && after === held && chosen.length + gone.length === waiters.length ? "empty" : undefined,
+    end: isLast && isPlaced && chosen.length + gone.length === waiters.length ? "empty" : undefined,
   };
 }
 
@@ -149,9 +155,10 @@ async function pass(engine: Engine, gate: Gate): Promise<Pass> {
   return reaped && served.end !== "paused" ? { gate: served.gate } : served;
 }
 
+const newTurn = (engine: Engine): string => orderAt(engine.clock.now() + TURN_MS) + engine.newToken();
+
 function stepUp(engine: Engine, gate: Gate): Promise<Gate | undefined> {
-  const now = engine.clock.now();
-  const usher = orderAt(now + TURN_MS) + engine.newToken();
+  const [now, usher] = [engine.clock.now(), newTurn(engine)];
   return engine.table.update<Gate>(gate, {
     set: { usher, hasLine: true, rev: engine.newToken() },
     when: "attribute_exists(#pk) AND (attribute_not_exists(#usher) OR #usher < :now OR #usher = :usher)",
@@ -182,12 +189,13 @@ async function isNeeded(engine: Engine, gate: Gate, end: Pass["end"]): Promise<b
 }
 
 /** Hands out the gate's room to its line, unless another process is doing that. A full gate's line is not read. */
-export async function usher(engine: Engine, known: Gate, { seemsEmpty = false } = {}): Promise<void> {
+export async function usher(engine: Engine, known: Gate, { seemsEmpty = false, isMine = false } = {}): Promise<void> {
   const stopAt = engine.clock.now() + STINT_MS;
   let passes = 0;
   const hasTime = (): boolean => passes < STINT_PASSES && engine.clock.now() < stopAt;
-  for (let free: Gate | undefined = known; free && !hasUsher(engine, free); ) {
-    const mine = await stepUp(engine, free);
+  for (let free: Gate | undefined = known; free; ) {
+    const isUp = isMine && free === known;
+    const mine: Gate | false | undefined = isUp ? free : !hasUsher(engine, free) && (await stepUp(engine, free));
     if (!mine) return;
     let [gate, end]: [Gate, Pass["end"]] = [mine, undefined];
     try {
@@ -209,11 +217,24 @@ export async function usher(engine: Engine, known: Gate, { seemsEmpty = false } 
   }
 }
 
+/** Frees a slot and steps up in one write. False, with nothing done, if the gate has no line. */
+export async function handOn(engine: Engine, { gate: pk, hold }: Slot): Promise<boolean> {
+  const turn = newTurn(engine);
+  const gate = await engine.table.update<Gate>(gateKey(pk), {
+    take: { holds: new Set([hold]) },
+    compute: ["#usher = if_not_exists(#usher, :turn)"],
+    when: "attribute_exists(#hasLine)",
+    values: { turn },
+  });
+  if (gate) await attend(engine, gate, { isMine: gate.usher === turn });
+  return gate !== undefined;
+}
+
 /** For whoever has just made room or joined the line, with the gate as it was after that. */
-export async function attend(engine: Engine, gate: Gate): Promise<void> {
-  if (!gate.review && roomAt(gate, engine.clock.now()) <= 0) return;
+export async function attend(engine: Engine, gate: Gate, { isMine = false } = {}): Promise<void> {
+  if (!isMine && !gate.review && roomAt(gate, engine.clock.now()) <= 0) return;
   try {
-    await usher(engine, gate);
+    await usher(engine, gate, { isMine });
   } catch (error) {
     engine.log.warn("A line was left to the clock", { pk: gate.pk, error });
     await lookAgain(engine, gate);

@@ -15,8 +15,6 @@ export interface Waiter extends Key {
   runRev?: string;
   /** Tells the first release to mark the run that it wakes. */
   wantsSlot?: true;
-  /** At a `total`, the run's key as `labelOf` gives it. */
-  label?: string;
   /** At a pause, in place of a run: a gate whose whole line waits for the resume. */
   line?: string;
 }
@@ -47,19 +45,13 @@ export function placeOf({ priority = 0, order }: RunRecord, lane?: string): stri
 }
 
 /** Each waiter has a key of its own, so that clearing an old one never takes a new one. */
-export async function addWaiter(
-  engine: Engine,
-  gate: GateRules,
-  run: RunRecord,
-  { lane, label }: { lane?: string; label?: string } = {},
-): Promise<Key> {
+export async function addWaiter(engine: Engine, gate: GateRules, run: RunRecord, lane?: string): Promise<Key> {
   const waiter: Waiter = {
     pk: gate.isWide ? `${gate.pk}#${shardOf(run.id, WIDE_SHARDS)}` : gate.pk,
     sk: placeOf(run, lane) + engine.newToken(),
     runId: run.id,
     runRev: run.rev,
     wantsSlot: gate.type === "slots" || undefined,
-    label: lane && label,
   };
   await engine.table.put(waiter);
   return waiter;

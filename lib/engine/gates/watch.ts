@@ -22,7 +22,7 @@ export interface Watch extends Item {
 export const WATCH_PREFIX = "watch#";
 
 /** The index has listed by then what was written before. */
-const FIRST_LOOK_MS = 3000;
+export const FIRST_LOOK_MS = 3000;
 const MINUTE_MS = 60_000;
 
 /** The function's gates that have a line, and its keys that are debounced for long. */
@@ -46,14 +46,16 @@ export async function watchRules(engine: Engine, functionName: string, stamp: st
       // Code of the first format would take it for a run.
       const fields = { kind: "watch", v: FORMAT_VERSION, functionName, dueQueue: functionName, dueKey: dueKeyOf(key) };
       const longest = Math.max(keepUntil, known?.keepUntil ?? 0);
+      const dueAt = engine.clock.now() + FIRST_LOOK_MS;
+      const isNews = !known?.stamps?.has(stamp);
       const watch = await engine.table.update<Watch>(key, {
         set: { ...fields, keepUntil: longest, rev: engine.newToken() },
-        compute: ["#dueAt = if_not_exists(#dueAt, :dueAt)"],
+        compute: [isNews ? "#dueAt = :dueAt" : "#dueAt = if_not_exists(#dueAt, :dueAt)"],
         add,
         when: "attribute_not_exists(#pk) OR #keepUntil <= :longest",
-        values: { longest, dueAt: engine.clock.now() + FIRST_LOOK_MS },
+        values: { longest, dueAt },
       });
-      if (watch) return known ? undefined : arm(engine, watch);
+      if (watch) return isNews ? arm(engine, watch) : undefined;
     }
   });
 }
