@@ -1,7 +1,7 @@
 // What Lambda's runtime does in each of its processes: load the handler, and call it for each event.
 import { flushCompileCache } from "node:module";
 import { pathToFileURL } from "node:url";
-import { hidePackagesAbove, unshippedWarning, watchReads } from "../project/cargo/unshipped.ts";
+import { keepToBundle, unshippedWarning } from "../project/cargo/unshipped.ts";
 import { dieWithParent } from "../project/child.ts";
 import type { Answer, Request } from "./lambda-process.ts";
 
@@ -26,13 +26,15 @@ dieWithParent();
 // Lambda ends a process over an error that nothing catches, a rejected promise included.
 process.on("uncaughtException", (error) => tell({ crash: describe(error) }).then(() => process.exit(1)));
 
-const bundle = `${process.env.LAMBDA_TASK_ROOT}`;
-hidePackagesAbove(bundle);
-watchReads({
-  bundle,
+const told = new Set<string>();
+keepToBundle({
+  bundle: `${process.env.LAMBDA_TASK_ROOT}`,
   project: process.cwd(),
-  onUnshipped: (path) =>
-    process.stdout.write(`${JSON.stringify({ level: "WARN", message: unshippedWarning(path) })}\n`),
+  onUnshipped(path) {
+    if (told.has(path)) return;
+    told.add(path);
+    process.stdout.write(`${JSON.stringify({ level: "WARN", message: unshippedWarning(path) })}\n`);
+  },
 });
 const handler = await load();
 

@@ -6,7 +6,7 @@ import type { FunctionDefinition } from "../function/define.ts";
 import { loadDefinition, summarize } from "../function/module.ts";
 import { check } from "../function/validate.ts";
 import { readScheduleFile } from "../rules/schedule-file/read.ts";
-import { hidePackagesAbove, watchReads } from "./cargo/unshipped.ts";
+import { keepToBundle } from "./cargo/unshipped.ts";
 import { dieWithParent } from "./child.ts";
 import type { Findings, Progress, Question } from "./inspect.ts";
 import { watchVariables } from "./variable-reads.ts";
@@ -24,9 +24,9 @@ function placeOf(error: unknown, file: string): string {
 async function answer(question: Question): Promise<Findings> {
   const { modules, bundle, scheduleFile, scheduleName, environment, environments } = question;
   const bytes = scheduleFile !== undefined && existsSync(scheduleFile) ? readFileSync(scheduleFile) : undefined;
-  const unshipped: string[] = [];
-  hidePackagesAbove(bundle);
-  watchReads({ bundle, project: process.cwd(), lends: true, onUnshipped: (path) => unshipped.push(path) });
+  const unshipped: Findings["unshipped"] = {};
+  const lent = new Set<string>();
+  keepToBundle({ bundle, project: process.cwd(), lends: true, onUnshipped: (path) => lent.add(path) });
   const found = new Map<string, { file: string; definition: FunctionDefinition }>();
   const failures: Findings["failures"] = [];
   const reads: Findings["reads"] = {};
@@ -45,6 +45,8 @@ async function answer(question: Question): Promise<Findings> {
       failures.push({ file, fault: `${placeOf(error, file)} ${Object(error).message ?? error}` });
     }
     reads[file] ??= takeReads();
+    unshipped[file] = [...lent];
+    lent.clear();
   }
   const functions = [...found.values()].map(({ file, definition }) => ({ file, summary: summarize(definition) }));
   // With a function missing, each workflow that names it would be reported too.

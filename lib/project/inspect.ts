@@ -24,8 +24,8 @@ export interface Findings {
   failures: { file: string; fault: string }[];
   /** By file. */
   reads: Record<string, VariableReads>;
-  /** The project's files that were read on load, and are not in the bundle. */
-  unshipped: string[];
+  /** By file: what it took from the project as it loaded, since the bundle did not have it. */
+  unshipped: Record<string, string[]>;
   faults: string[];
   warnings: string[];
 }
@@ -56,7 +56,7 @@ export function inspect(asking: Promise<Question>, cwd: string, env: NodeJS.Proc
         warnings: [],
         failures: [],
         reads: {},
-        unshipped: [],
+        unshipped: {},
         faults: [`${file}: ${text}`],
       });
     child.on("error", reject);

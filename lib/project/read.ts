@@ -74,7 +74,7 @@ export async function readProject(options: ReadOptions): Promise<Project> {
   });
   const { faults, ...loaded } = await loadFunctions(question, dir, variables, given);
   const { compiled, shipment } = await compiling;
-  const found = carriersOf(loaded.functions, compiled.needs, compiled.survey, (name) => [
+  const found = carriersOf(loaded, compiled.needs, compiled.survey, (name) => [
     ...always,
     ...(externalOf.get(name) ?? []),
   ]);

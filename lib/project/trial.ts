@@ -4,6 +4,7 @@ import { join } from "node:path";
 import pMap from "p-map";
 import type { Carrier } from "./cargo/shipment.ts";
 import { unshippedWarning } from "./cargo/unshipped.ts";
+import { isShipped } from "./cargo/warnings.ts";
 import { writeFolder } from "./folder.ts";
 import type { Project } from "./read.ts";
 
@@ -12,7 +13,10 @@ import type { Project } from "./read.ts";
  * read together and in the project, so this is needed where a function has packages, or a file was lent. Gives the faults.
  */
 export async function tryAlone({ functions, compiled, shipment, unshipped, loadIn }: Project): Promise<string[]> {
-  const lentTo = ({ needs }: Carrier): string[] => unshipped.filter((path) => !needs.files.has(path));
+  // A module that functions share was loaded once, for the first of them.
+  const toImports = functions.flatMap(({ file, needs }) => (needs.hasImports && unshipped[file]) || []);
+  const lentTo = ({ file, needs }: Carrier): string[] =>
+    [...new Set(needs.hasImports ? toImports : unshipped[file])].filter((path) => !isShipped(path, needs.files.keys()));
   const doubtful = functions.filter((one) => one.needs.packages.length > 0 || lentTo(one).length > 0);
   if (doubtful.length === 0) return [];
   const scratch = realpathSync(mkdtempSync(join(tmpdir(), "cog-trial-")));
@@ -20,7 +24,7 @@ export async function tryAlone({ functions, compiled, shipment, unshipped, loadI
     const folder = writeFolder(scratch, "function", [compiled.files, shipment.forHere(carrier.needs)]);
     const faults = await loadIn(folder, carrier);
     return faults.map((fault) => {
-      const missed = lentTo(carrier).filter((path) => fault.includes(path));
+      const missed = lentTo(carrier).filter((path) => fault.includes(path.replace("node_modules/", "")));
       const cures = (missed.length > 0 ? missed : lentTo(carrier)).map(unshippedWarning);
       const cure = cures.join(". ") || "Name the file or package that it lacks in the function's include";
       return `${fault.replaceAll(`${folder}/`, "")} (as it loads with nothing but its bundle). ${cure}`;

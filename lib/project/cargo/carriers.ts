@@ -3,7 +3,8 @@ import { readInclude } from "./include.ts";
 import { type Needs, rootOf } from "./needs.ts";
 import type { Carrier } from "./shipment.ts";
 import type { Survey } from "./survey.ts";
-import { warningsOf } from "./warnings.ts";
+import { unshippedWarning } from "./unshipped.ts";
+import { isShipped, warningsOf } from "./warnings.ts";
 
 export interface Carriers {
   functions: Carrier[];
@@ -14,17 +15,22 @@ export interface Carriers {
 }
 
 const COGS_OWN = /^((index|function(-\d+)?|(cog|chunk|shared)-[\w-]+)\.mjs(\.map)?|cog-dashboard\/.*)$/;
+const UNFIT: [RegExp, string][] = [
+  [COGS_OWN, "a file of Cog's has that name in the bundle. Rename or move it"],
+  [/^\.\.\//, "it is outside the project. Read it beside the code, with import.meta.dirname"],
+  [/^\.env$/, "it holds secrets. List those in secretVariables of cdk.json"],
+];
 const REFINES = /\.(refine|superRefine|transform|check|custom|preprocess)\(/;
 
 /** Joins what compiling found that each function needs with what its options, once loaded, add. */
 export function carriersOf(
-  loaded: Findings["functions"],
+  { functions, unshipped }: Pick<Findings, "functions" | "unshipped">,
   traced: ReadonlyMap<string, Needs>,
   survey: Survey,
   externalOf: (name: string) => string[],
 ): Carriers {
   const all: Carriers = { functions: [], faults: [], warnings: [], sources: [] };
-  for (const { file, summary } of loaded) {
+  for (const { file, summary } of functions) {
     const found = traced.get(file);
     if (!found) continue;
     const included = readInclude(survey.dir, summary.include ?? []);
@@ -39,14 +45,19 @@ export function carriersOf(
       ...included.idle.map(
         (glob) => `${file}: include: ${JSON.stringify(glob)} matches no file, from the project's root`,
       ),
-      ...[...needs.files.keys()]
-        .filter((place) => COGS_OWN.test(place))
-        .map(
-          (place) =>
-            `${file}: ${place} cannot be shipped, since a file of Cog's has that name in the bundle. Rename or move it`,
+      ...needs.files
+        .keys()
+        .flatMap((place) =>
+          UNFIT.flatMap(([form, why]) => (form.test(place) ? `${file}: ${place} cannot be shipped, since ${why}` : [])),
         ),
     );
-    all.warnings.push(...warningsOf(needs, survey));
+    const missed = unshipped[file]?.filter(
+      (path) => !path.includes("node_modules") && !isShipped(path, needs.files.keys()),
+    );
+    all.warnings.push(
+      ...warningsOf(needs, survey),
+      ...(missed ?? []).map((path) => `${file}: ${unshippedWarning(path)}`),
+    );
     all.sources.push(...needs.files.values(), ...included.folders);
   }
   return { ...all, warnings: [...new Set(all.warnings)] };

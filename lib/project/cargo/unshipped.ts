@@ -2,7 +2,7 @@
 import fs from "node:fs";
 import Module from "node:module";
 import { isAbsolute, join, relative, resolve, sep } from "node:path";
-import { fileURLToPath } from "node:url";
+import { fileURLToPath, pathToFileURL } from "node:url";
 
 type Call = (...parts: unknown[]) => unknown;
 
@@ -28,50 +28,71 @@ function linkedFrom(folder: string): string[] {
   });
 }
 
+interface Watch {
+  bundle: string;
+  project: string;
+  /** Gets the path from the project's root. */
+  onUnshipped(path: string): void;
+  /** Takes from the project what the bundle lacks: `include` is not known until a function has loaded. */
+  lends?: boolean;
+}
+
 /** Node looks for a package in each folder above the importer's, and a bundle lies beneath the project's. */
-export function hidePackagesAbove(bundle: string): void {
-  const home = realpathSync(bundle);
+function hidePackagesAbove({ bundle, project, onUnshipped, lends }: Watch): void {
+  const [home, root] = [realpathSync(bundle), realpathSync(project)];
+  const lender = join(root, "package.json");
   const allowed = [home, ...linkedFrom(join(home, "node_modules"))];
-  const check = (name: string, importer: string | undefined, found: string, code: string): void => {
-    const isByName = !/^(\.|\/|#|\w+:)/.test(name) && isAbsolute(found);
-    if (!isByName || !importer || within(home, importer) === undefined) return;
-    if (allowed.some((folder) => within(folder, found) !== undefined)) return;
-    const packageName = name.split("/", name.startsWith("@") ? 2 : 1).join("/");
-    const cure = `It is loaded by a name that Cog could not trace. Add include: ["node_modules/${packageName}"] to the function's options`;
-    throw Object.assign(new Error(`Cannot find module '${name}' in the bundle. ${cure}`), { code });
-  };
+  const pathOf = (url = ""): string => (url.startsWith("file:") ? fileURLToPath(url) : url);
+
+  function confine<Found extends string | { url: string }>(
+    { name, importer = "", code }: { name: string; importer?: string; code: string },
+    find: () => Found,
+    borrow: () => Found,
+  ): Found {
+    if (/^(\.|\/|#|\w+:)/.test(name) || !isAbsolute(importer) || within(home, importer) === undefined) return find();
+    const place = `node_modules/${name.split("/", name.startsWith("@") ? 2 : 1).join("/")}`;
+    if (lends && root !== home && !Module.isBuiltin(name) && existsSync(join(root, place))) {
+      try {
+        return confined();
+      } catch {
+        onUnshipped(place);
+        return borrow();
+      }
+    }
+    return confined();
+
+    function confined(): Found {
+      const found = find();
+      const path = typeof found === "string" ? found : pathOf(found.url);
+      if (!isAbsolute(path) || allowed.some((folder) => within(folder, path) !== undefined)) return found;
+      const cure = `It is loaded by a name that Cog could not trace. Add include: ["${place}"] to the function's options`;
+      throw Object.assign(new Error(`Cannot find module '${name}' in the bundle. ${cure}`), { code });
+    }
+  }
 
   // The public hook misses require.resolve, and Node 22.13 has none.
   const loader = Module as unknown as { _resolveFilename: Call };
   const resolveFilename = loader._resolveFilename;
   loader._resolveFilename = function (name, parent, ...rest) {
-    const found = String(resolveFilename.call(this, name, parent, ...rest));
-    check(String(name), Object(parent).filename, found, "MODULE_NOT_FOUND");
-    return found;
+    return confine(
+      { name: String(name), importer: Object(parent).filename ?? undefined, code: "MODULE_NOT_FOUND" },
+      () => String(resolveFilename.call(this, name, parent, ...rest)),
+      () => Module.createRequire(lender).resolve(String(name)),
+    );
   };
-  const pathOf = (url = ""): string => (url.startsWith("file:") ? fileURLToPath(url) : "");
   Module.registerHooks?.({
-    resolve(name, context, next) {
-      const found = next(name, context);
-      check(name, pathOf(context.parentURL), pathOf(found.url), "ERR_MODULE_NOT_FOUND");
-      return found;
-    },
+    resolve: (name, context, next) =>
+      confine(
+        { name, importer: pathOf(context.parentURL), code: "ERR_MODULE_NOT_FOUND" },
+        () => next(name, context),
+        () => next(name, { ...context, parentURL: pathToFileURL(lender).href }),
+      ),
   });
 }
 
-interface Watch {
-  bundle: string;
-  project: string;
-  /** Gets the path from the project's root, once for each file. */
-  onUnshipped(path: string): void;
-  /** Reads the project's file where the bundle has none: `include` is not known until a function has loaded. */
-  lends?: boolean;
-}
-
 /** Tells of each file of the project that is read, by the working directory or beside the code, and is not shipped. */
-export function watchReads({ bundle, project, onUnshipped, lends }: Watch): void {
+function watchReads({ bundle, project, onUnshipped, lends }: Watch): void {
   const [home, root] = [realpathSync(bundle), realpathSync(project)];
-  const told = new Set<string>();
   const inspect = (given: unknown): unknown => {
     const isUrl = given instanceof URL && given.protocol === "file:";
     const path = isUrl ? fileURLToPath(given) : typeof given === "string" ? resolve(given) : undefined;
@@ -81,10 +102,7 @@ export function watchReads({ bundle, project, onUnshipped, lends }: Watch): void
     if (!way || /(^|[\\/])(\.env|\.cog[\\/])/.test(way) || (way.includes("node_modules") && given === path))
       return given;
     if (existsSync(join(home, way)) || !existsSync(join(root, way))) return given;
-    if (!told.has(way)) {
-      told.add(way);
-      onUnshipped(way.replaceAll(sep, "/"));
-    }
+    onUnshipped(way.replaceAll(sep, "/"));
     return lends && inBundle ? join(root, way) : given;
   };
   for (const api of [fs, fs.promises] as unknown as Record<string, Call | undefined>[]) {
@@ -99,4 +117,10 @@ export function watchReads({ bundle, project, onUnshipped, lends }: Watch): void
     }
   }
   Module.syncBuiltinESMExports();
+}
+
+/** Lets this process's code have what a Lambda would, and tells when it takes more. */
+export function keepToBundle(watch: Watch): void {
+  hidePackagesAbove(watch);
+  watchReads(watch);
 }

@@ -16,7 +16,12 @@ const PATHS = [
   new RegExp(`(?:${READER.source}${JOINER.source}|${JOINER.source}${CWD.source})${PARTS.source}`, "g"),
 ];
 
-function unshippedIn(text: string, dir: string, shipped: string[]): string[] {
+/** A folder is, if anything in it is. */
+export function isShipped(path: string, places: IteratorObject<string>): boolean {
+  return places.some((place) => place === path || place.startsWith(`${path}/`));
+}
+
+function unshippedIn(text: string, dir: string, shipped: Needs["files"]): string[] {
   const paths = PATHS.flatMap((pattern) => [...text.matchAll(pattern)]).map(([, parts = ""]) =>
     posix.join(...parts.slice(1).split(/["'`]\s*,\s*["'`]/)).replace(/\/$/, ""),
   );
@@ -25,7 +30,7 @@ function unshippedIn(text: string, dir: string, shipped: string[]): string[] {
       !/^(\/|\.$|\.\.|\.env)/.test(path) &&
       !path.includes("\0") &&
       statSync(join(dir, path), { throwIfNoEntry: false }) &&
-      !shipped.some((place) => place === path || place.startsWith(`${path}/`)),
+      !isShipped(path, shipped.keys()),
   );
 }
 
@@ -38,7 +43,7 @@ export function warningsOf({ modules, files }: Needs, survey: Survey): string[] 
     const code = text.replace(/^\s*(\/\/|\/?\*).*/gm, "");
     const metadata = `tsconfig.json sets emitDecoratorMetadata, but esbuild, which compiles functions, emits none. Give each decorator of ${basename(file)} its type, as in @Column("text") or @Inject(Mailer)`;
     return [
-      ...unshippedIn(code, dir, [...files.keys()]).map(unshippedWarning),
+      ...unshippedIn(code, dir, files).map(unshippedWarning),
       ...(beside?.missing ?? []).map((path) => `names ${nameOf(path)}, which does not exist`),
       ...(lacksDecoratorMetadata(file, code) ? [metadata] : []),
     ].map((warning) => `${nameOf(file)}: ${warning}`);
