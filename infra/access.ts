@@ -17,8 +17,8 @@ export function allow(service: string, actions: string[], ...resources: string[]
   return new PolicyStatement({ actions: actions.map((action) => `${service}:${action}`), resources });
 }
 
-/** By partition key: API keys with their use and rates, runs' tokens, pauses and panic, and the sweeper's place. */
-const NOT_FOR_WORKERS = ["keys", "usage#*", "rate#*", "token#*", "flags", "sweeper"];
+/** By partition key: API keys with their use and rates, runs' tokens, pauses and panic, triggers, and the sweeper's place. */
+const NOT_FOR_WORKERS = ["keys", "usage#*", "rate#*", "token#*", "flags", "triggers", "sweeper"];
 
 // More than Cog grants, so that `table.grantReadWriteData` opens no other way.
 const WRITES = [

@@ -1,6 +1,15 @@
 import { Duration } from "aws-cdk-lib";
-import { Alarm, ComparisonOperator, Metric, Stats, TreatMissingData } from "aws-cdk-lib/aws-cloudwatch";
+import {
+  Alarm,
+  type AlarmProps,
+  ComparisonOperator,
+  Metric,
+  Stats,
+  TreatMissingData,
+} from "aws-cdk-lib/aws-cloudwatch";
+import type { Queue } from "aws-cdk-lib/aws-sqs";
 import { Construct } from "constructs";
+import { AWS_EVENTS_DEAD_LETTER_QUEUE, DEAD_LETTER_QUEUE } from "../lib/aws/queue-definition.ts";
 import type { Metric as MetricName } from "../lib/engine/engine.ts";
 import { namesOf } from "./names.ts";
 import type { Queues } from "./queues.ts";
@@ -9,25 +18,36 @@ const period = Duration.minutes(1);
 const BACKLOG_MINUTES = 15;
 const SILENT_MINUTES = 5;
 
-/** Three alarms, however many functions there are. */
+interface AlarmsProps {
+  environment: string;
+  queues: Queues;
+  /** Where a function listens for AWS's events. */
+  deadEvents?: Queue;
+}
+
+/** Three alarms, however many functions there are, and one for AWS's events. */
 export class Alarms extends Construct {
   readonly all: Alarm[];
 
-  constructor(scope: Construct, id: string, { environment, queues }: { environment: string; queues: Queues }) {
+  constructor(scope: Construct, id: string, { environment, queues, deadEvents }: AlarmsProps) {
     super(scope, id);
     const measured = (metricName: MetricName, statistic: string): Metric =>
       new Metric({ namespace: "Cog", metricName, dimensionsMap: { Environment: environment }, statistic, period });
+    const anyIn = (queue: Queue): AlarmProps => ({
+      metric: queue.metricApproximateNumberOfMessagesVisible({ period }),
+      threshold: 1,
+      evaluationPeriods: 1,
+      treatMissingData: TreatMissingData.IGNORE,
+    });
+    const { queuePrefix } = namesOf(environment);
 
     this.all = [
       new Alarm(this, "DeadLetters", {
         alarmName: `cog-${environment}-dead-letters`,
         alarmDescription:
           "A message could not be handled: a Lambda fails as it starts, is throttled or lacks a grant. " +
-          "No run is lost. Read the logs, mend the cause, then purge the dead-letter queue.",
-        metric: queues.deadLetters.metricApproximateNumberOfMessagesVisible({ period }),
-        threshold: 1,
-        evaluationPeriods: 1,
-        treatMissingData: TreatMissingData.IGNORE,
+          `No run is lost. Read the logs, mend the cause, then purge the queue ${queuePrefix}${DEAD_LETTER_QUEUE}.`,
+        ...anyIn(queues.deadLetters),
       }),
       new Alarm(this, "OldBacklog", {
         alarmName: `cog-${environment}-old-backlog`,
@@ -53,5 +73,11 @@ export class Alarms extends Construct {
         treatMissingData: TreatMissingData.BREACHING,
       }),
     ];
+    if (!deadEvents) return;
+    const alarmDescription =
+      `An AWS event has started no run, and ${queuePrefix}${AWS_EVENTS_DEAD_LETTER_QUEUE} holds its only copy, ` +
+      "for 14 days. Keep it: read the clock Lambda's logs, mend the cause, then redrive that queue.";
+    const alarmName = `cog-${environment}-dead-aws-events`;
+    this.all.push(new Alarm(this, "DeadAwsEvents", { alarmName, alarmDescription, ...anyIn(deadEvents) }));
   }
 }

@@ -17,6 +17,7 @@ import { didYouMean } from "../lib/rules/suggest.ts";
 import { Access } from "./access.ts";
 import { Alarms } from "./alarms.ts";
 import { Api } from "./api.ts";
+import { AwsEvents } from "./aws-events.ts";
 import { Clock } from "./clock.ts";
 import { Data } from "./data.ts";
 import type { Platform } from "./lambdas.ts";
@@ -159,7 +160,12 @@ export class Cog extends Construct {
     const sync = new Sync(this, "Sync", { platform, bundle: bundles.sync, input, outDir, tableName });
     sync.resource.node.addDependency(schedules, clock, ...this.#workers.stacks);
 
-    const alarms = new Alarms(this, "Alarms", { environment, queues });
+    const listeners = build.functions.filter(({ triggers }) => triggers?.aws.length);
+    const forEvents = { namePrefix: names.queuePrefix, clock: clock.lambda, reserved: reserve?.clock };
+    const awsEvents = listeners[0] && new AwsEvents(this, "AwsEvents", { ...forEvents, functions: listeners });
+    for (const rule of awsEvents?.rules ?? []) rule.node.addDependency(...this.#workers.stacks);
+
+    const alarms = new Alarms(this, "Alarms", { environment, queues, deadEvents: awsEvents?.deadLetters });
     // Last, so that the sweeper has been heard from before its silence counts.
     alarms.node.addDependency(sync.resource);
     for (const alarm of alarms.all) notifications?.announce(alarm);

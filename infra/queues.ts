@@ -5,7 +5,7 @@ import { Queue, QueueEncryption } from "aws-cdk-lib/aws-sqs";
 import { Construct } from "constructs";
 import { clockQueue, DEAD_LETTER_QUEUE, type QueueDefinition } from "../lib/aws/queue-definition.ts";
 
-const SECURE = { encryption: QueueEncryption.SQS_MANAGED, enforceSSL: true };
+export const SECURE = { encryption: QueueEncryption.SQS_MANAGED, enforceSSL: true };
 
 /** The two queues that every environment has, and the maker of each function's. */
 export class Queues extends Construct {

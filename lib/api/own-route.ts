@@ -1,8 +1,9 @@
 import { failureOf } from "../engine/attempt/failures.ts";
+import { checkEvent, sendEvent } from "../engine/events/send.ts";
 import { ENQUEUE_OPTIONS, enqueue } from "../engine/runs/enqueue.ts";
 import { nameOf } from "../engine/storage/functions.ts";
 import { readSecret } from "../engine/storage/secrets.ts";
-import type { Enqueue } from "../function/context.ts";
+import type { Enqueue, SendEvent } from "../function/context.ts";
 import type { FunctionDefinition, RouteApi } from "../function/define.ts";
 import { readCalls } from "../rules/calls/calls.ts";
 import { derivedId } from "../rules/ids.ts";
@@ -61,6 +62,15 @@ function enqueueFor(request: Request, definition: FunctionDefinition, parsed: un
   };
 }
 
+function sendEventFor({ engine, headers, caller }: Request): SendEvent {
+  const headerKey = headers["idempotency-key"];
+  let count = 0;
+  return async (event) => {
+    const idempotencyKey = headerKey && `${headerKey}#${++count}`;
+    return { id: await sendEvent(engine, checkEvent(event), { user: caller.user ?? undefined, idempotencyKey }) };
+  };
+}
+
 /** Tells whether the route has changed its input. */
 function stamp(value: unknown): string | undefined {
   try {
@@ -90,6 +100,7 @@ export async function answerByRoute(
   const api: RouteApi = {
     user,
     enqueue: enqueueFor(request, definition, parsed, user),
+    sendEvent: sendEventFor(request),
     async secret(secretName) {
       checkMayRead(options, secretName);
       return readSecret(request.engine, secretName);

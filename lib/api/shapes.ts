@@ -47,6 +47,10 @@ export const runShape = z.object({
   paused: z.boolean().describe("It starts no further step, attempt or child"),
   undo: z.enum(["running", "succeeded", "failed"]).nullable().describe("Of its steps, after a failure or a cancel"),
   waitsFor: waitsForShape.nullable().describe("What holds it back, if flow control, an overlap or a pause does"),
+  event: z
+    .object({ id: z.string(), name: z.string(), key: z.string().nullable() })
+    .nullable()
+    .describe("The event that started this run"),
   workflowName: z.string().nullable(),
   scheduledFor: instant.nullable(),
   parentId: z.string().nullable(),
@@ -141,6 +145,13 @@ export const functionShape = z.object({
   schedulable: z.boolean(),
   webhookUrl: z.string().nullable().describe("Where its webhook, or its public route, takes requests with no key"),
   public: z.boolean(),
+  on: z.array(
+    z.union([
+      z.object({ event: z.string(), where: z.record(z.string(), z.unknown()).optional() }),
+      z.object({ aws: z.record(z.string(), z.unknown()), bus: z.string().optional() }),
+    ]),
+  ),
+  cancelOn: z.string().nullable().describe("The name of the event that cancels its runs"),
   paused: z.boolean(),
   backlog: count.describe("Runs that are queued"),
   counts: z.partialRecord(statusShape, count).describe("The function's latest 100 runs or so, by status"),
@@ -155,6 +166,18 @@ export const lineShape = waitsForShape.omit({ runId: true }).extend({
   used: count.describe("The key's slots that are taken, or its starts that count against the rate"),
   limit: count,
   firstRunId: z.string(),
+});
+
+export const eventShape = z.object({
+  id: z.string(),
+  name: z.string(),
+  key: z.string().nullable(),
+  data: json,
+  user: z.string(),
+  senderId: z.string().nullable(),
+  sentAt: instant,
+  isDelivered: z.boolean(),
+  runs: z.array(z.object({ id: z.string(), functionName: z.string(), status: statusShape.nullable() })),
 });
 
 export const panicShape = z.object({ active: z.boolean(), reason: z.string().nullable(), since: instant.nullable() });
@@ -226,6 +249,7 @@ export type Validation = z.infer<typeof validationShape>;
 export type Upcoming = z.infer<typeof upcomingShape>;
 export type Line = z.infer<typeof lineShape>;
 export type FunctionInfo = z.infer<typeof functionShape>;
+export type ListedEvent = z.infer<typeof eventShape>;
 export type Panic = z.infer<typeof panicShape>;
 export type Key = z.infer<typeof keyShape>;
 export type Usage = z.infer<typeof usageShape>;

@@ -47,6 +47,7 @@ export async function showRun(engine: Engine, run: RunRecord, room: Room = new R
     paused: run.paused ?? false,
     undo: run.undoing ? "running" : (run.undo ?? null),
     waitsFor: await showWait(engine, run),
+    event: JSON.parse(run.event ?? "null"),
     workflowName: run.workflowName ?? null,
     scheduledFor: isoOrNull(run.scheduledFor),
     parentId: run.parentId ?? null,

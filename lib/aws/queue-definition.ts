@@ -1,9 +1,10 @@
 import { type FunctionSummary, MAX_WORKERS, workerTimeoutSeconds } from "../rules/catalog.ts";
 
 // A queue's name is the environment's prefix (at most 32 characters) plus one of these or a function's name.
-// Neither can be a function's name.
+// None can be a function's name.
 export const CLOCK_QUEUE = "scheduler";
 export const DEAD_LETTER_QUEUE = "_dead";
+export const AWS_EVENTS_DEAD_LETTER_QUEUE = "_aws-events-dead";
 
 const CLOCK_TIMEOUT_SECONDS = 120;
 export const API_TIMEOUT_SECONDS = 29;
@@ -39,6 +40,9 @@ function defineQueue(name: string, timeoutSeconds: number, batchSize: number): Q
 }
 
 export const clockQueue: QueueDefinition = defineQueue(CLOCK_QUEUE, CLOCK_TIMEOUT_SECONDS, 10);
+
+/** The clock reads this one too. */
+export const awsEventsQueue: QueueDefinition = defineQueue("_aws-events", CLOCK_TIMEOUT_SECONDS, 10);
 
 type Queued = Pick<FunctionSummary, "name" | "timeoutMs" | "batch" | "maxWorkers" | "slots">;
 

@@ -6,6 +6,7 @@ import { needsKey } from "./data/api.ts";
 import { useQuery } from "./data/query.ts";
 import { SESSION_PATH, SessionContext } from "./data/session.ts";
 import { useStore } from "./data/store.ts";
+import { EventsPage } from "./events/events-page.tsx";
 import { FunctionPage } from "./functions/function-page.tsx";
 import { FunctionsPage } from "./functions/functions-page.tsx";
 import { OverviewPage } from "./overview/overview-page.tsx";
@@ -43,6 +44,7 @@ function SignedIn(): VNode {
           <Route path="/ui/workflows/:name" component={WorkflowPage} />
           <Route path="/ui/workflows/:name/edit" component={EditorPage} />
           <Route path="/ui/new-workflow" component={EditorPage} />
+          <Route path="/ui/events" component={EventsPage} />
           <Route path="/ui/functions" component={FunctionsPage} />
           <Route path="/ui/functions/:name" component={FunctionPage} />
           <Route default component={NotFound} />

@@ -57,6 +57,15 @@ export type Enqueue = <Fn extends Callable>(
   options?: EnqueueOptions,
 ) => Promise<{ id: string }>;
 
+export interface EventToSend {
+  name: string;
+  /** Whom it is about. It reaches the waits with this key, and those with none. */
+  key?: string;
+  data?: unknown;
+}
+
+export type SendEvent = (event: EventToSend) => Promise<{ id: string }>;
+
 export interface FailedSlot {
   error: { name: string; message: string };
 }
@@ -121,6 +130,8 @@ export interface Context {
     workflowName: string | null;
     scheduledFor: string | null;
     user: string;
+    /** The event that started this run. */
+    event: { id: string; name: string; key: string | null } | null;
   };
   log: Record<LogLevel, (message: string, data?: unknown) => void>;
   /** Any JSON up to 2 KB. A number from 0 to 1, or `{ done, total }`, is drawn as a bar. */
@@ -128,6 +139,8 @@ export interface Context {
   /** Aborts on cancel and shortly before the timeout. */
   signal: AbortSignal;
   enqueue: Enqueue;
+  /** Sent once, however often the run is retried or replayed. */
+  sendEvent: SendEvent;
   step: Steps;
   store: {
     /** Null where the key holds nothing. */

@@ -2,7 +2,8 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { Permission } from "../rules/catalog.ts";
 import type { Duration } from "../rules/duration.ts";
 import type { RetryOptions } from "../rules/retry.ts";
-import type { Context, Enqueue, FunctionReference, Stored } from "./context.ts";
+import type { Trigger } from "../rules/triggers.ts";
+import type { Context, Enqueue, FunctionReference, SendEvent, Stored } from "./context.ts";
 import { checkOptions } from "./options.ts";
 import type { Reply } from "./reply.ts";
 import type { Webhook } from "./webhook.ts";
@@ -29,6 +30,7 @@ type AdditionsOf<Plugins> = Plugins extends readonly [infer First, ...infer Rest
 
 export interface RouteApi {
   enqueue: Enqueue;
+  sendEvent: SendEvent;
   /** The user that the request's key acts as. */
   user: string;
   /** With the body's exact bytes, still unread. */
@@ -80,6 +82,10 @@ export interface FunctionOptions<
   /** The only secrets that it may read. Without it, all. */
   secrets?: readonly string[];
   use?: Plugins;
+  /** Each such event starts a run, with its data as the input. */
+  on?: Trigger | readonly Trigger[];
+  /** That event, with the key that the run's input gives, cancels the run. */
+  cancelOn?: { event: string; key(input: Parsed<InputSchema>): string };
   /** Starts a run for each signed `POST /hooks/<name>`. */
   webhook?: Webhook;
   /** Lets `route` answer `/hooks/<name>` too, for any method and with no key. */

@@ -1,6 +1,7 @@
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
 import type { FunctionSummary } from "../rules/catalog.ts";
 import type { Json } from "../rules/json.ts";
+import { triggersOf } from "../rules/triggers.ts";
 import type { FunctionDefinition } from "./define.ts";
 import { slotsOf, timeoutMsOf } from "./options.ts";
 import { workersMadeBy } from "./original.ts";
@@ -63,6 +64,7 @@ export function summarize({ name, options }: FunctionDefinition): FunctionSummar
     hasRoute: options.route !== undefined,
     isPublic: options.public === true,
     webhook: options.webhook && { secret: options.webhook.secret },
+    triggers: triggersOf(options),
     schedulable: options.run !== undefined && options.schedulable !== false,
     timeoutMs: timeoutMsOf(options),
     memoryMb: options.memory ?? 512,

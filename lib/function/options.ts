@@ -1,8 +1,10 @@
 import { FUNCTION_NAME, MAX_WORKERS } from "../rules/catalog.ts";
 import { type Duration, parseDuration } from "../rules/duration.ts";
+import { isGlob } from "../rules/glob.ts";
 import { isRecord } from "../rules/json.ts";
 import { SECRET_NAME } from "../rules/secrets.ts";
 import { didYouMean } from "../rules/suggest.ts";
+import { EVENT_NAME_LENGTH, patternFault } from "../rules/triggers.ts";
 import { SENDERS } from "./webhook.ts";
 
 /** Says what is wrong with a value, or nothing. */
@@ -100,6 +102,40 @@ const secretName: Check = (value) =>
     ? undefined
     : 'must be the name of a secret, such as "STRIPE_WEBHOOK_SECRET", and not its value';
 
+const isEventName = (value: unknown): value is string =>
+  typeof value === "string" && value.length > 0 && value.length <= EVENT_NAME_LENGTH;
+const eventName = expect(`an event's name of 1 to ${EVENT_NAME_LENGTH} characters`, isEventName);
+
+const oneOrMore =
+  (check: Check): Check =>
+  (value) =>
+    (Array.isArray(value) ? listOf(check, 1) : check)(value);
+
+const scalar = expect(
+  'text, a number, true, false or null (a field inside another is a path, like "plan.tier")',
+  (value) => value === null || Number.isFinite(value) || ["string", "boolean"].includes(typeof value),
+);
+
+const where: Check = (value) => {
+  if (!isRecord(value)) return 'must be an object like { "plan.tier": ["pro", "team"] }';
+  const paths = Object.keys(value);
+  return fields(Object.fromEntries(paths.map((path) => [path, oneOrMore(scalar)])), paths)(value);
+};
+
+const bus = matching("an event bus's name or ARN", /^([\w./-]{1,256}$|arn:[\w-]+:events:|\$\{Token\[)/);
+
+const trigger: Check = (value) => {
+  if (!isRecord(value)) return eventName(value);
+  return "aws" in value
+    ? fields({ aws: (pattern) => patternFault(pattern), bus }, ["aws"])(value)
+    : fields({ event: oneOrMore(eventName), where }, ["event"])(value);
+};
+
+const cancelOn = fields(
+  { event: expect("one event's name, with no * or ?", (name) => isEventName(name) && !isGlob(name)), key: callback },
+  ["event", "key"],
+);
+
 const HOOKS = ["context", "beforeRun", "afterRun", "beforeStep", "afterStep", "aroundRun", "aroundStep", "onFailure"];
 
 /** A plugin may have members of its own, so only a function whose name is close to a hook's is a fault. */
@@ -155,6 +191,8 @@ const checkAll = fields(
     permissions: listOf(permission),
     secrets: listOf(matching('the name of a secret, of letters, digits, "_", ".", "-" and "/"', SECRET_NAME)),
     use: plugins,
+    on: oneOrMore(trigger),
+    cancelOn,
     webhook: fields({ verify: verifier, secret: secretName }, ["verify", "secret"]),
     public: expect("true or false", (value) => typeof value === "boolean"),
     route: callback,
@@ -163,12 +201,13 @@ const checkAll = fields(
   ["name"],
 );
 
-type Entrances = { [Option in "run" | "route" | "webhook" | "public"]?: unknown };
+type Entrances = { [Option in "run" | "route" | "webhook" | "public" | "on" | "cancelOn"]?: unknown };
 
-function checkEntrances({ run, route, webhook, public: isPublic }: Entrances): string | undefined {
+function checkEntrances({ run, route, webhook, public: isPublic, on, cancelOn }: Entrances): string | undefined {
   if (!run && !route) return "needs run, route or both";
   if (webhook && isPublic) return "has webhook and public, but only one of them can answer at /hooks";
-  if (webhook && !run) return "webhook needs run";
+  const [starter] = Object.entries({ webhook, on, cancelOn }).find(([, given]) => given) ?? [];
+  if (starter && !run) return `${starter} needs run`;
   return isPublic && !route ? "public needs route" : undefined;
 }
 

@@ -150,7 +150,10 @@ export class Deployment {
   async #sync({ functions, workflows, warnings }: Release): Promise<void> {
     const { journal } = this.#options;
     // A sync asks Scheduler about every workflow, and most saves change none.
-    const wanted = JSON.stringify([workflows, functions.map(({ name, schedulable }) => [name, schedulable])]);
+    const wanted = JSON.stringify([
+      workflows,
+      functions.map(({ name, schedulable, triggers }) => [name, schedulable, triggers]),
+    ]);
     if (wanted === this.#synced) return;
     this.#synced = undefined;
     if (workflows.length >= MANY_WORKFLOWS) journal.say(`Syncing ${plural(workflows.length, "workflow")}`);

@@ -1,4 +1,5 @@
 import type { Json } from "./json.ts";
+import type { Triggers } from "./triggers.ts";
 
 export const FUNCTION_NAME = /^[A-Za-z][A-Za-z0-9_-]{0,47}$/;
 export const DEFAULT_USER = "defaultUser";
@@ -23,6 +24,7 @@ export interface FunctionSummary {
   isPublic: boolean;
   /** With the name of the secret that its requests are signed by. */
   webhook?: { secret: string };
+  triggers?: Triggers;
   schedulable: boolean;
   timeoutMs: number;
   memoryMb: number;

@@ -15,6 +15,8 @@ export const LIMITS = {
   backfillOccurrences: 1_000,
   progressBytes: 2_048,
   waitMs: 366 * 24 * 60 * 60 * 1000,
+  /** How far two Lambdas' clocks may differ. */
+  clockSkewMs: 5_000,
   scheduleWorkflows: 5_000,
   scheduleBytes: 5 * MB,
 } as const;

@@ -13,6 +13,7 @@ import type { Settings } from "../aws/settings.ts";
 import { readAsClock } from "../engine/dispatch/clock.ts";
 import { readAsWorker, readBatch } from "../engine/dispatch/messages.ts";
 import { createEngine, type Engine, type EngineOptions } from "../engine/engine.ts";
+import { listenersOf, saveTriggers } from "../engine/storage/triggers.ts";
 import { type SyncCounts, syncWorkflows } from "../engine/workflows/sync.ts";
 import type { FunctionDefinition } from "../function/define.ts";
 import { summarize } from "../function/module.ts";
@@ -42,6 +43,9 @@ export interface WorldOptions extends Pick<EngineOptions, "log" | "measure" | "r
 }
 
 export const API_ORIGIN = "http://cog.invalid";
+
+/** Its calls take no time, come before all others, and nothing goes wrong with them. */
+const PROVIDER = "_provide";
 
 const SETTINGS: Settings = {
   environment: "test",
@@ -91,6 +95,8 @@ export class World extends Timeline {
   #summaries: FunctionSummary[] = [];
   #isRedeployed = false;
   #api: Lambda | undefined;
+  #storedTriggers = "[]";
+  #storing: Promise<unknown>;
   #apis = new WeakMap<Engine, ReturnType<typeof createApi>>();
   #newOrder: Engine["newOrder"] | undefined;
 
@@ -100,6 +106,7 @@ export class World extends Timeline {
     this.settings = { ...SETTINGS, ...options.settings };
     this.alarmsInRealTime = options.alarmsInRealTime ?? false;
     this.table = new MemoryTable(this.settings.tableName);
+    this.#storing = this.table.ready;
     this.#sweeps = new SweepTimes(this.table, this.now);
     if (options.harsh) this.harsh = new Harsh(this, options.random ?? Math.random, Object(options.harsh));
     this.#lambdas = new Lambdas(this, (role) => this.#spawn(role));
@@ -132,6 +139,12 @@ export class World extends Timeline {
     this.#isRedeployed = true;
     this.#api = undefined;
     this.#apis = new WeakMap();
+    const triggers = JSON.stringify(listenersOf(this.#summaries));
+    if (triggers === this.#storedTriggers) return;
+    this.#storedTriggers = triggers;
+    const summaries = this.#summaries;
+    const engine = createEngine(this.settings, { connect: new Process(this, PROVIDER).connect });
+    this.#storing = this.#storing.then(() => saveTriggers(engine, summaries));
   }
 
   /** Runs engine code in a process of its own, whose waits move the clock. Gives nothing if that is killed. */
@@ -189,9 +202,13 @@ export class World extends Timeline {
 
   send(call: AwsCall): Promise<unknown> {
     const perform = async (input: object = call.input): Promise<unknown> => {
-      await this.table.ready;
+      await this.#storing;
       return this.#services[call.service]?.call(call.operation, input as never);
     };
+    if (call.process.role === PROVIDER) {
+      const service = call.service === "s3" ? this.bucket : this.table;
+      return this.table.ready.then(() => service.call(call.operation, call.input as never));
+    }
     const tryOnce = (): Promise<unknown> => this.standStill(() => this.intercept(call, perform));
     return this.harsh ? this.harsh.send(call, tryOnce) : tryOnce();
   }

@@ -63,6 +63,8 @@ export const functionRoutes: Route[] = [
           ...{ name, description, inputSchema, outputSchema, hasRun, schedulable },
           webhookUrl: webhook || isPublic ? `${engine.settings.publicUrl ?? ""}/hooks/${name}` : null,
           public: isPublic,
+          on: [...(summary.triggers?.events ?? []), ...(summary.triggers?.aws ?? [])],
+          cancelOn: summary.triggers?.cancelOn ?? null,
           paused: flags.pausedFunctions.includes(name),
           backlog: backlog.get(name) ?? 0,
           ...figuresOf(recent?.entries.map(({ item }) => item) ?? []),

@@ -1,6 +1,7 @@
 import type { Route } from "../route.ts";
 import { bulkRoutes } from "./bulk.ts";
 import { dashboardRoutes } from "./dashboard.ts";
+import { eventRoutes } from "./events.ts";
 import { functionRoutes } from "./functions.ts";
 import { hookRoutes } from "./hooks.ts";
 import { keyRoutes } from "./keys.ts";
@@ -22,6 +23,7 @@ export const ROUTES: readonly Route[] = [
   ...workflowRoutes,
   ...functionRoutes,
   ...storeRoutes,
+  ...eventRoutes,
   ...hookRoutes,
   ...keyRoutes,
   ...systemRoutes,

@@ -1,6 +1,5 @@
 import * as z from "zod";
 import { checkHealth } from "../../engine/dispatch/health.ts";
-import { sendEvent } from "../../engine/events/events.ts";
 import { resolvePanic, startPanic } from "../../engine/lifecycle/pause.ts";
 import { type Flags, readFlags } from "../../engine/storage/flags.ts";
 import { Answer, jsonAnswer } from "../http.ts";
@@ -13,27 +12,6 @@ export function showPanic({ panic }: Flags): Panic {
 }
 
 export const systemRoutes: Route[] = [
-  route({
-    method: "POST",
-    path: "/v1/events",
-    summary: "Send an event. It wakes every run that waits for it",
-    role: "run",
-    body: z.strictObject({
-      name: z.string().min(1).max(256),
-      key: z.string().min(1).max(1024).nullish().describe("Reaches the waits with this key, and those with none"),
-      data: z.unknown().optional(),
-    }),
-    data: z.object({ id: z.string() }),
-    async handle({ engine, caller, body, headers }) {
-      const event = {
-        ...body,
-        key: body.key ?? undefined,
-        user: caller.user ?? undefined,
-        idempotencyKey: headers["idempotency-key"],
-      };
-      return { id: await sendEvent(engine, event) };
-    },
-  }),
   route({
     method: "GET",
     path: "/v1/panic",

@@ -11,6 +11,7 @@ export const pages = {
   editWorkflow: (name: string): string => route`/ui/workflows/${name}/edit`,
   // Not under /ui/workflows, where any word may be a workflow's name.
   newWorkflow: (functionName?: string): string => withParams("/ui/new-workflow", { functionName }),
+  events: "/ui/events",
   functions: "/ui/functions",
   function: (name: string, inputOf?: string): string => withParams(route`/ui/functions/${name}`, { inputOf }),
 };

@@ -16,6 +16,7 @@ import { RecentRuns } from "../runs/run-table.tsx";
 import { Lines } from "./lines.tsx";
 import { PauseFunction } from "./pause-button.tsx";
 import { RunForm } from "./run-form.tsx";
+import { Triggers } from "./triggers.tsx";
 
 /** The form, filled in with the input of the run that the address names. */
 function FilledForm({ info }: { info: FunctionInfo }): VNode {
@@ -47,6 +48,7 @@ function Details({ info }: { info: FunctionInfo }): VNode {
     <>
       {hasRun && <Facts facts={facts} />}
       {hasRun && <Lines name={name} />}
+      <Triggers info={info} />
       {webhookUrl && (
         <Card
           title={info.public ? "Public URL" : "Webhook URL"}

@@ -91,6 +91,7 @@ function Details({ run }: { run: Run }): VNode {
   const facts = {
     Function: !isBulk(run) && <a href={pages.function(functionName)}>{functionName}</a>,
     Workflow: workflowName && <a href={pages.workflow(workflowName)}>{workflowName}</a>,
+    Event: run.event && [run.event.name, run.event.key].filter(Boolean).join(" · "),
     Parent: parentId && (
       <a href={pages.run(parentId)}>
         <span class="mono">{shortId(parentId)}</span> · {callName}

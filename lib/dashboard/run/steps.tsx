@@ -2,9 +2,9 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Run, Step } from "../../api/shapes.ts";
 import { isOpen } from "../data/statuses.ts";
+import { SendEvent } from "../events/send-dialog.tsx";
 import { Relative } from "../parts/time.tsx";
 import { ErrorText, Value } from "../parts/value.tsx";
-import { SendEvent } from "./event-dialog.tsx";
 import { Aside, Row } from "./row.tsx";
 
 const KINDS = { run: "step", sleep: "sleep", waitForEvent: "event", invoke: "invoke", map: "map", undo: "undo" };

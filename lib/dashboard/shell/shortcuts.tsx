@@ -8,6 +8,7 @@ export const SECTIONS = [
   { label: "Overview", icon: "overview", href: pages.overview, key: "o", owns: /^\/ui$/ },
   { label: "Runs", icon: "runs", href: pages.runs(), key: "r", owns: /^\/ui\/runs/ },
   { label: "Workflows", icon: "workflows", href: pages.workflows, key: "w", owns: /^\/ui\/(workflows|new-workflow)/ },
+  { label: "Events", icon: "bolt", href: pages.events, key: "e", owns: /^\/ui\/events/ },
   { label: "Functions", icon: "functions", href: pages.functions, key: "f", owns: /^\/ui\/functions/ },
 ] as const;
 

@@ -1,7 +1,9 @@
 import { derivedId } from "../../rules/ids.ts";
 import type { LambdaCall } from "../attempt/lease.ts";
 import type { Engine } from "../engine.ts";
-import { type EventRecord, lookAtEvent } from "../events/events.ts";
+import { lookAtEvent } from "../events/look.ts";
+import type { FirstEvent, SentEvent } from "../events/record.ts";
+import { startRunForAws } from "../events/start-runs.ts";
 import { lookAtOrphanedWatch } from "../gates/deploys.ts";
 import type { Gate } from "../gates/gate.ts";
 import { lookAtGate } from "../gates/look.ts";
@@ -21,15 +23,15 @@ import { lookOrGiveUp } from "./give-up.ts";
 import { lookAtRun } from "./look-at-run.ts";
 import { sweep } from "./sweep.ts";
 
+type ClockItem = Group | Gate | SentEvent | FirstEvent | Notice | StoredValue | Singleton | Watch | TagEntry;
+
 async function lookAtItem(engine: Engine, call: LambdaCall, hint: Hint): Promise<void> {
-  const item = await engine.table.get<Group | Gate | EventRecord | Notice | StoredValue | Singleton | Watch | TagEntry>(
-    hint,
-  );
+  const item = await engine.table.get<ClockItem>(hint);
   // A timer for a `dueAt` that has since moved is out of date.
   if (!item || (hint.at !== undefined && !isDue(engine, item))) return;
   if (item.kind === "group") await follow(engine, await lookAtGroup(engine, item), call.deadline);
   else if (item.kind === "gate") await lookAtGate(engine, item);
-  else if (item.kind === "event") await lookAtEvent(engine, item, isDue(engine, item));
+  else if (item.kind === "event") await follow(engine, await lookAtEvent(engine, item), call.deadline);
   else if (!isDue(engine, item)) return;
   else if (item.kind === "singleton") await lookAtSingleton(engine, item);
   else if (item.kind === "watch") await lookAtOrphanedWatch(engine, item);
@@ -60,5 +62,6 @@ export async function readAsClock(engine: Engine, call: LambdaCall, body: string
   const message = decodeMessage(body);
   if (message.sweep) await sweep(engine, call.deadline);
   else if (message.AlarmName) await forwardAlarm(engine, body);
+  else if (message.event) await startRunForAws(engine, message);
   else if (await awaitHint(engine, message)) await lookOrGiveUp(engine, message, () => look(engine, call, message));
 }

@@ -24,6 +24,7 @@ import { readRun, saveRun } from "../runs/stored.ts";
 import { queued } from "../runs/transitions.ts";
 import { readFlags } from "../storage/flags.ts";
 import { arm, encodeHint, type Hint, isDue, type Look, queueName } from "../storage/hints.ts";
+import { heedCancelOn } from "../work/cancel-on.ts";
 import { claimUnseen, newClaim, startRun } from "../work/claim.ts";
 import { execute, recordCrash } from "../work/execute.ts";
 import { endUndo, undoRun } from "../work/undo.ts";
@@ -57,7 +58,8 @@ export async function lookAtRun(engine: Engine, hint: Hint, invocation: Invocati
   const { options } = invocation.definition;
   if (hint.pk.startsWith(WATCH_PREFIX)) return lookAtWatch(engine, hint, flowOf(options)).then(() => []);
   let claim = newClaim(engine, invocation);
-  const claimed = hint.start && !hasDeadlines(options) && (await claimUnseen(engine, invocation, hint, claim));
+  const needsReading = hasDeadlines(options) || options.cancelOn;
+  const claimed = hint.start && !needsReading && (await claimUnseen(engine, invocation, hint, claim));
   for (let run = claimed || (await readRun(engine, hint)); run; run = await readRun(engine, hint)) {
     if (nextUndo(run)) {
       if (!isDue(engine, { dueAt: dueAtOf(run) })) break;
@@ -68,6 +70,9 @@ export async function lookAtRun(engine: Engine, hint: Hint, invocation: Invocati
     // Also where the claim's reply was lost, and the SDK's repeat of it refused.
     if (isRunning(run) && run.state.lease === claim.lease) return execute(engine, invocation, run);
     if (isOverdue(engine, run)) return (await endOverdue(engine, run)).looks;
+    const heeded = await heedCancelOn(engine, invocation.definition, run);
+    if (heeded === "changed") continue;
+    if (heeded) return heeded;
     if (awaitsCalls(run)) return proceed(engine, run);
     if (!needsWorker(engine, run)) break;
     if (run.functionName !== invocation.definition.name) return passOn(engine, run);

@@ -1,5 +1,6 @@
 import pMap from "p-map";
 import { derivedId, orderAt, timeOf } from "../../rules/ids.ts";
+import { LIMITS } from "../../rules/limits.ts";
 import type { Engine } from "../engine.ts";
 import { dueAtOf, hasEnded, isRunning, type RunRecord, runKey, slotOf } from "../runs/record.ts";
 import { hintsFor, readRuns, saveRun } from "../runs/stored.ts";
@@ -9,8 +10,6 @@ import { type Gate, gateKey } from "./gate.ts";
 // A hold is room at a gate that is set aside for one run: `<end><token>.<run's id>[.<lane>]`. It counts for as long
 // as that run says so, whatever became of whoever should have given it back. The first release goes by its end
 // alone, and its holds name no run. A hold is short, since each write to the gate is billed on all of them.
-
-const CLOCK_SKEW_MS = 5000;
 
 /** An offer's hint that has not led to a start after this long is sent again. */
 const RESEND_MS = 10_000;
@@ -56,7 +55,8 @@ async function isSpent(engine: Engine, hold: string, run: RunRecord | undefined)
   if (slotOf(run)?.hold === hold) return isRunning(run) && run.state.leaseUntil <= now;
   // The worker of a cancelled run may still be at work.
   if ((run.busyUntil ?? 0) > now) return false;
-  const isReady = run.state.status === "queued" || (dueAtOf(run) ?? Number.POSITIVE_INFINITY) <= now + CLOCK_SKEW_MS;
+  const isReady =
+    run.state.status === "queued" || (dueAtOf(run) ?? Number.POSITIVE_INFINITY) <= now + LIMITS.clockSkewMs;
   if (hasEnded(run) || isRunning(run) || !isReady) return true;
   // Whoever made the hold may be about to write it to the run, as they read it before. This makes that write fail.
   return (await saveRun(engine, run, run)) !== undefined;

@@ -1,4 +1,5 @@
 import type { Engine } from "../engine.ts";
+import { stopListening } from "../events/cancel-on.ts";
 import { overlapGate } from "../gates/gate.ts";
 import { wakeWaiters } from "../gates/waiters.ts";
 import { cancelGroups } from "../joins/group.ts";
@@ -20,6 +21,7 @@ export async function settle(engine: Engine, run: RunRecord<Ended>): Promise<Run
   }
   looks.push(...(await reportToParent(engine, run)));
   if (run.watched) await wakeWaiters(engine, overlapGate(run.id).pk);
+  await stopListening(engine, run);
   // A run that changed meanwhile was retried or adopted, and whoever did that takes it from there.
   const change = await changeRun(engine, run, (now) => (now.rev === run.rev ? settled(engine, run) : undefined));
   return { ...change, looks };

@@ -14,6 +14,7 @@ import type { Engine } from "../engine.ts";
 import { pauseOn, readFlags } from "../storage/flags.ts";
 import { type Hint, offerHints } from "../storage/hints.ts";
 import { isLarge } from "../storage/payloads.ts";
+import { readTriggers } from "../storage/triggers.ts";
 import type { RunRecord } from "./record.ts";
 import { checkSame, createRun, draftRun, type NewRun } from "./start.ts";
 import { getRun, hintsFor } from "./stored.ts";
@@ -107,6 +108,9 @@ export async function acceptRun(engine: Engine, request: RunRequest): Promise<{ 
   const { run, created } = await createRun(engine, draft);
   // A caller that repeats itself may have died before its first hint.
   const hints = created || run.state.status === "queued" ? hintsFor(engine, run) : [];
+  // Its worker must hear of it now, to work out the key of the event that cancels it.
+  if (run.state.status === "delayed" && (await readTriggers(engine)).cancelOn.get(functionName))
+    hints.push({ pk: run.pk, sk: run.sk, queue: functionName });
   return { run, hints: hints.map((hint): Hint => ({ ...hint, recheck })) };
 }
 

@@ -91,10 +91,12 @@ export async function listRuns(
   return { ...page, entries: page.entries.map(({ item, position }) => ({ item: fromItem(item), position })) };
 }
 
-export async function oldestOpenRun(engine: Engine): Promise<RunRecord | undefined> {
+/** It is unfinished, or can be retried. */
+export async function oldestRunThatMayGoOn(engine: Engine, user: string | undefined): Promise<RunRecord | undefined> {
+  const statuses = [...OPEN, "failed", "cancelled", "skipped"] as const;
   let after: string | undefined;
   do {
-    const page = await listRuns(engine, { statuses: OPEN }, { limit: 1, oldestFirst: true, after });
+    const page = await listRuns(engine, { statuses, user }, { limit: 1, oldestFirst: true, after });
     if (page.entries[0]) return page.entries[0].item;
     after = page.next;
   } while (after);

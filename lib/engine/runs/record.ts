@@ -105,6 +105,8 @@ export interface RunOrigin extends Terms {
   finishWithinMs?: number;
   /** How many runs in a line started this one. */
   depth?: number;
+  /** JSON text of the id, name and key of the event that started it. */
+  event?: string;
   workflowName?: string;
   scheduledFor?: number;
   pausesWorkflow?: true;
@@ -129,6 +131,8 @@ export interface Attempts {
   blame?: { attempt: number; step?: string };
   /** Counts retries by hand. Each gives a fresh set of attempts after `spentAttempts`. */
   round?: number;
+  /** The order of the latest retry by hand. An earlier event does not cancel it again. */
+  restartedAs?: string;
   spentAttempts?: number;
   /** A worker that has lost its lease to a cancel may be at work until then. */
   busyUntil?: number;
@@ -176,6 +180,15 @@ export interface Output {
   hasGroups?: true;
 }
 
+/** For the event of its function's `cancelOn`. */
+export interface Listening {
+  /** JSON text. */
+  name: string;
+  topic: string;
+  /** The order from which such events count. */
+  from: string;
+}
+
 /** A transition replaces `state` whole and leaves the rest, so it can neither drop a field nor carry one along. */
 export interface RunRecord<In extends State = State> extends Key, RunOrigin, Attempts, Output, Undo {
   kind: "run";
@@ -188,6 +201,7 @@ export interface RunRecord<In extends State = State> extends Key, RunOrigin, Att
   watched?: true;
   /** Its function's `singleton` must let it in again after a retry by hand, even if only its calls are left. */
   isSingleton?: true;
+  listens?: Listening;
 }
 
 export const runKey = (id: string): Key => ({ pk: `run#${id}`, sk: "run" });

@@ -1,4 +1,5 @@
 import { DEFAULT_USER } from "../../rules/catalog.ts";
+import { timeOf } from "../../rules/ids.ts";
 import { checkCount, LIMITS } from "../../rules/limits.ts";
 import { Refusal } from "../../rules/refusal.ts";
 import type { Engine } from "../engine.ts";
@@ -12,6 +13,8 @@ import { delayed, settled } from "./transitions.ts";
 export interface NewRun extends Omit<RunOrigin, "user" | "input" | "calls"> {
   /** Given where the run could be asked for twice. */
   id?: string;
+  /** Given where it counts as created before now. */
+  order?: string;
   user?: string;
   /** JSON texts. */
   input: string;
@@ -27,8 +30,8 @@ export function checkDepth(depth: number): void {
 /** A run's first state, with its large values in S3 already. */
 export async function draftRun(engine: Engine, request: NewRun): Promise<RunRecord> {
   const { input, calls, runAt, startWithinMs, user = DEFAULT_USER, ...origin } = request;
-  const createdAt = engine.clock.now();
-  const order = engine.newOrder(createdAt);
+  const createdAt = request.order ? timeOf(request.order) : engine.clock.now();
+  const { order = engine.newOrder(createdAt) } = request;
   const id = request.id ?? order;
   const run: RunRecord = {
     ...origin,

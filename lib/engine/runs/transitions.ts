@@ -88,7 +88,8 @@ export function ended(engine: Engine, run: RunRecord, status: EndStatus, error?:
   const undoing = run.undoing ?? (run.undoable && status !== "succeeded" ? due : undefined);
   const next = { ...run, state, paused: undefined, undoing, error: error && JSON.stringify(error) };
   const alerts = status === "failed" && (run.pausesWorkflow || engine.settings.channels.length > 0);
-  return run.member || run.hasGroups || run.watched || alerts ? unsettled(engine, next) : settled(engine, next);
+  const hasSequel = run.member || run.hasGroups || run.watched || run.listens || alerts;
+  return hasSequel ? unsettled(engine, next) : settled(engine, next);
 }
 
 /** A run that is ended from outside. Its worker, if it has one, finds its lease gone. */
@@ -109,7 +110,9 @@ export function restarted(engine: Engine, known: RunRecord<Ended>, anew: Partial
   const fresh = { round: (run.round ?? 0) + 1, spentAttempts: run.attempt, nextAttempt: run.attempt + 1 };
   const finishBy = run.result !== undefined && run.allowanceMs ? engine.clock.now() + run.allowanceMs : undefined;
   const deadlines = { startBy: undefined, finishBy };
-  const next = { ...run, error: undefined, behind: undefined, watched: undefined, ...anew, ...fresh, ...deadlines };
+  const hearing = { listens: undefined, restartedAs: engine.newOrder(engine.clock.now()) };
+  const cleared = { error: undefined, behind: undefined, watched: undefined };
+  const next = { ...run, ...cleared, ...anew, ...fresh, ...deadlines, ...hearing };
   if (run.result !== undefined && !run.isSingleton) return waiting(next, soon(engine));
   const { busyUntil = 0 } = run;
   return busyUntil > engine.clock.now() && !run.undoing ? delayed(next, busyUntil) : queued(engine, next);

@@ -1,13 +1,14 @@
 import { timeOf } from "../../rules/ids.ts";
 import type { Engine } from "../engine.ts";
-import { type EventRecord, eventsFor } from "../events/events.ts";
+import { type EventRow, eventsFor, listenFrom, type Topic } from "../events/topics.ts";
 import type { RunRecord } from "../runs/record.ts";
 import { isAwaited, type Link, mayLeadTo } from "./followers.ts";
+import type { StepRecord } from "./record.ts";
 
 /** What was read of one topic. */
 interface Reader {
-  events: EventRecord[];
-  rest?: AsyncIterator<EventRecord>;
+  events: EventRow[];
+  rest?: AsyncIterator<EventRow>;
   /** When a wait that is still open found no news. Whatever comes after that wakes the run. */
   emptyAt?: number;
   busy: Promise<unknown>;
@@ -25,12 +26,28 @@ export class Inbox {
   /** Each with how many were taken before it. */
   readonly #taken = new Map<string, number>();
   #count = 0;
+  /** By the JSON text of a name and key. */
+  readonly #from: Map<string | undefined, string | Promise<string> | undefined>;
   /** The event that the function is reacting to just now. */
   #latest: { eventId: string; wait: Link } | undefined;
 
-  constructor(engine: Engine, run: RunRecord) {
+  constructor(engine: Engine, run: RunRecord, steps: readonly StepRecord[]) {
     this.#engine = engine;
     this.#run = run;
+    // A wait of the first format has none.
+    this.#from = new Map(steps.map(({ event, eventsFrom = run.order }) => [event, eventsFrom]));
+  }
+
+  /** The run's first wait for a name and key settles from where on those events count. */
+  async listenFrom(topic: Topic, event: string): Promise<string> {
+    const from = this.#from.get(event) ?? listenFrom(this.#engine, topic, this.#run);
+    this.#from.set(event, from);
+    try {
+      return await from;
+    } catch (error) {
+      this.#from.delete(event);
+      throw error;
+    }
   }
 
   /** Goes on reading where an earlier invocation of the run has stopped. */
@@ -59,14 +76,14 @@ export class Inbox {
 
   /** The oldest event up to `until` that is news. Where the wait `isOver`, no later look can make up for a miss. */
   find(
-    topic: string,
-    until: number,
+    topic: Topic,
+    { from, until }: { from: string; until: number },
     isNews: (eventId: string) => boolean,
     isOver: boolean,
-  ): Promise<EventRecord | undefined> {
-    const reader = this.readers.get(topic) ?? { events: [], busy: Promise.resolve() };
-    this.readers.set(topic, reader);
-    const find = async (): Promise<EventRecord | undefined> => {
+  ): Promise<EventRow | undefined> {
+    const reader = this.readers.get(topic.pk) ?? { events: [], busy: Promise.resolve() };
+    this.readers.set(topic.pk, reader);
+    const find = async (): Promise<EventRow | undefined> => {
       const now = this.#engine.clock.now();
       let found = await this.#readOn(reader, isNews);
       const isKnownEmpty = !isOver && now < (reader.emptyAt ?? Number.NEGATIVE_INFINITY) + EMPTY_FOR_MS;
@@ -74,7 +91,7 @@ export class Inbox {
       if (!found || (isOver && timeOf(found.id) > until)) {
         // From the start, since a sender whose clock is behind may have put one among those that were read.
         reader.events = [];
-        reader.rest = eventsFor(this.#engine, topic, this.#run)[Symbol.asyncIterator]();
+        reader.rest = eventsFor(this.#engine, topic, this.#run, from);
         found = await this.#readOn(reader, isNews);
       }
       reader.emptyAt = found || isOver ? undefined : now;
@@ -86,7 +103,7 @@ export class Inbox {
     return finding;
   }
 
-  async #readOn(reader: Reader, isNews: (eventId: string) => boolean): Promise<EventRecord | undefined> {
+  async #readOn(reader: Reader, isNews: (eventId: string) => boolean): Promise<EventRow | undefined> {
     let found = reader.events.find(({ id }) => isNews(id));
     while (!found && reader.rest) {
       const { done, value } = await reader.rest.next();

@@ -65,7 +65,7 @@ export class Journal {
     this.#lease = lease;
     this.#purpose = purpose;
     this.history = new History(engine, lease.run, steps, purpose);
-    this.inbox = new Inbox(engine, lease.run);
+    this.inbox = new Inbox(engine, lease.run, steps);
     this.#lastTurn = this.history.lastTurn;
     this.#usesSteps = steps.length > 0;
     this.isResumed = lease.run.resumes === lease.run.attempt;

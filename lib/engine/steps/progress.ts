@@ -11,7 +11,10 @@ export type End = { at?: number; described?: Partial<StepRecord> } & (
  * the function awaits it. `isSaved` says that the step has saved itself, and stands as it is stored.
  */
 export type Progress =
-  End | { waits: Pick<StepRecord, "wakeAt" | "event">; isAside?: true } | { isSaved: true } | { notNow: true };
+  | End
+  | { waits: Pick<StepRecord, "wakeAt" | "event" | "eventsFrom">; isAside?: true }
+  | { isSaved: true }
+  | { notNow: true };
 
 export interface OpenStep {
   isAwaited(): boolean;

@@ -33,6 +33,8 @@ export interface StepRecord extends Item {
   /** JSON text of the awaited event's name and key, and the id of the one that came. */
   event?: string;
   eventId?: string;
+  /** The order from which events of that name and key count for the run. */
+  eventsFrom?: string;
   order: string;
 }
 

@@ -3,8 +3,9 @@ import { parseDuration } from "../../rules/duration.ts";
 import { timeOf } from "../../rules/ids.ts";
 import { LIMITS } from "../../rules/limits.ts";
 import { checkNames, checkText } from "../../rules/text.ts";
+import { EVENT_KEY_LENGTH, EVENT_NAME_LENGTH } from "../../rules/triggers.ts";
 import type { Attempt } from "../attempt/attempt.ts";
-import { addEventWaiter, topicOf, waiterKey } from "../events/events.ts";
+import { addEventWaiter, topicOf, waiterKey } from "../events/topics.ts";
 import { checkWait } from "../runs/enqueue.ts";
 import { insist } from "../storage/insist.ts";
 import { payloadText } from "../storage/payloads.ts";
@@ -24,8 +25,8 @@ type EventOptions = Parameters<Steps["waitForEvent"]>[1];
 function wantedBy(options: EventOptions, now: number): { wakeAt: number; event: string } {
   checkNames("step.waitForEvent", options, ["name", "key", "timeout"]);
   const { timeout = LIMITS.waitMs } = options;
-  const name = checkText("name", options.name, 256);
-  const key = options.key === undefined ? null : checkText("key", options.key, 1024);
+  const name = checkText("name", options.name, EVENT_NAME_LENGTH);
+  const key = options.key === undefined ? null : checkText("key", options.key, EVENT_KEY_LENGTH);
   return { wakeAt: checkWait(now + parseDuration(timeout), now), event: JSON.stringify({ name, key }) };
 }
 
@@ -41,18 +42,20 @@ export function eventStep(
 
   return async (id, stored, step) => {
     const waiter = waiterKey(topic, run, id);
+    const eventsFrom = await insist(engine, () => inbox.listenFrom(topic, event));
     if (stored?.status !== "waiting") await insist(engine, () => addEventWaiter(engine, waiter, run, wakeAt));
-    if (!step.isAwaited()) return { waits: { wakeAt, event }, isAside: true };
+    const waits = { wakeAt, event, eventsFrom };
+    if (!step.isAwaited()) return { waits, isAside: true };
     // Judged before the read, so that an event which came in time is never missed.
     const isOver = wakeAt <= engine.clock.now();
-    const found = await insist(engine, () => inbox.find(topic, wakeAt, isNews, isOver));
-    if (!found && !isOver) return { waits: { wakeAt, event } };
+    const found = await insist(engine, () => inbox.find(topic, { from: eventsFrom, until: wakeAt }, isNews, isOver));
+    if (!found && !isOver) return { waits };
     const result = found ? await insist(engine, () => payloadText(engine, found.data)) : "null";
     // A waiter that is left behind expires by itself.
     return {
       at: found ? timeOf(found.id) : wakeAt,
       result,
-      described: { event, eventId: found?.id },
+      described: { event, eventsFrom, eventId: found?.id },
       afterwards: () => engine.table.delete(waiter).catch(() => {}),
     };
   };

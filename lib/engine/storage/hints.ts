@@ -42,17 +42,24 @@ export function encodeHint({ pk, sk, at, start, recheck, tick }: Hint): string {
   return JSON.stringify({ v: FIRST_FORMAT, pk, sk, at, start, recheck, tick });
 }
 
-/** What the clock's queue also carries: the sweep's tick, and CloudWatch's alarms. */
+/** What the clock also reads: the sweep's tick, CloudWatch's alarms, and an event from AWS with its function. */
 export interface OtherMessage {
   sweep?: true;
   AlarmName?: string;
+  functionName?: unknown;
+  event?: unknown;
 }
 
 /** Throws on what Cog did not send or cannot read yet, which so ends in the dead-letter queue. */
 export function decodeMessage(body: string): Hint & OtherMessage {
   const message = JSON.parse(body);
   if (message.v > FORMAT_VERSION) throw new Error(`A message has format ${message.v}, which needs a newer Cog`);
-  if (message.sweep || message.AlarmName || (typeof message.pk === "string" && typeof message.sk === "string"))
+  if (
+    message.sweep ||
+    message.AlarmName ||
+    message.event ||
+    (typeof message.pk === "string" && typeof message.sk === "string")
+  )
     return message;
   throw new Error("A message is not one of Cog's");
 }

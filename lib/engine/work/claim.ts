@@ -1,4 +1,5 @@
 import type { Key } from "../../aws/table.ts";
+import { LIMITS } from "../../rules/limits.ts";
 import { failureOf } from "../attempt/failures.ts";
 import type { Invocation } from "../attempt/lease.ts";
 import type { Engine } from "../engine.ts";
@@ -11,15 +12,13 @@ import { running, waiting } from "../runs/transitions.ts";
 import { pauseOn, readFlags } from "../storage/flags.ts";
 import { type Look, lookAgain, soon } from "../storage/hints.ts";
 import { execute } from "./execute.ts";
-import { type Input, loadInput } from "./input.ts";
+import { type Input, keyOf, loadInput } from "./input.ts";
 
 export type Claim = Pick<Running, "lease" | "leaseUntil">;
 
-const CLOCK_SKEW_MS = 5000;
-
 /** A lease outlasts the process that holds it, so it needs no renewing, and its holder is surely gone when it ends. */
 export function newClaim(engine: Engine, { requestId, deadline }: Invocation): Claim {
-  return { lease: `${requestId}:${engine.newToken()}`, leaseUntil: deadline + CLOCK_SKEW_MS };
+  return { lease: `${requestId}:${engine.newToken()}`, leaseUntil: deadline + LIMITS.clockSkewMs };
 }
 
 /** Claims a queued run in one call, without reading it first, where nothing can hold it back. */
@@ -45,12 +44,7 @@ async function keysOf(
   const getInput = await loadInput(engine, definition, run);
   try {
     const parsed = await getInput();
-    for (const gate of KEYED) {
-      const key: unknown = (keyFunctionOf(options, gate) ?? ((): string => ""))(parsed.input);
-      if (typeof key !== "string" && typeof key !== "number")
-        throw new TypeError(`The key of ${gate} must be text, but is ${typeof key}`);
-      keys[gate] = String(key);
-    }
+    for (const gate of KEYED) keys[gate] = keyOf(gate, keyFunctionOf(options, gate), parsed.input);
     return { keys, parsed };
   } catch (error) {
     const { looks } = await endRun(engine, run, "failed", failureOf(engine, error), (now) => !isRunning(now));

@@ -1,6 +1,7 @@
-import type { Context, Enqueue, LogLevel, Steps } from "../../function/context.ts";
+import type { Context, Enqueue, LogLevel, SendEvent, Steps } from "../../function/context.ts";
 import { CALLS } from "../../function/original.ts";
 import { readCalls } from "../../rules/calls/calls.ts";
+import { DEFAULT_USER } from "../../rules/catalog.ts";
 import { parseDuration } from "../../rules/duration.ts";
 import { derivedId } from "../../rules/ids.ts";
 import { parseInstant, toIso } from "../../rules/instant.ts";
@@ -9,6 +10,7 @@ import { checkBytes, LIMITS } from "../../rules/limits.ts";
 import { checkNames } from "../../rules/text.ts";
 import type { Attempt } from "../attempt/attempt.ts";
 import { scope } from "../attempt/scope.ts";
+import { checkEvent, sendEvent } from "../events/send.ts";
 import { notify } from "../notices/notices.ts";
 import { ENQUEUE_OPTIONS, enqueue } from "../runs/enqueue.ts";
 import { putFile } from "../runs/files.ts";
@@ -68,6 +70,17 @@ function enqueueOf({ engine, lease: { run } }: Attempt, idFor: IdMaker): Enqueue
   };
 }
 
+function sendEventOf({ engine, lease: { run } }: Attempt, idFor: IdMaker): SendEvent {
+  return async (given) => {
+    const event = checkEvent(given);
+    const id = idFor("event", event.name, event.key ?? "", event.data ?? "");
+    const depth = (run.depth ?? 0) + 1;
+    checkDepth(depth);
+    const user = run.user === DEFAULT_USER ? undefined : run.user;
+    return { id: await sendEvent(engine, event, { id, user, depth, senderId: run.id }) };
+  };
+}
+
 export function contextOf(attempt: Replay): Context {
   const { engine, lease, log, journal } = attempt;
   const { run } = lease;
@@ -86,6 +99,7 @@ export function contextOf(attempt: Replay): Context {
       workflowName: run.workflowName ?? null,
       scheduledFor: run.scheduledFor === undefined ? null : toIso(run.scheduledFor),
       user: run.user,
+      event: JSON.parse(run.event ?? "null"),
     },
     log: { debug: logAt("debug"), info: logAt("info"), warn: logAt("warn"), error: logAt("error") },
     progress(value) {
@@ -95,6 +109,7 @@ export function contextOf(attempt: Replay): Context {
     },
     signal: lease.abort.signal,
     enqueue: tracked(enqueueOf(attempt, idFor)),
+    sendEvent: tracked(sendEventOf(attempt, idFor)),
     step: stepsOf(attempt, () => ctx),
     store: { get: tracked(store.get), set: tracked(store.set), delete: tracked(store.delete) },
     files: {

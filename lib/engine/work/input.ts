@@ -57,6 +57,13 @@ export async function loadInput(
   };
 }
 
+/** What an option's `key` gives for the input. */
+export function keyOf(option: string, give: ((input: unknown) => unknown) | undefined, input: unknown): string {
+  const key = give ? give(input) : "";
+  if (typeof key === "string" || typeof key === "number") return String(key);
+  throw new TypeError(`The key of ${option} must be text, but is ${typeof key}`);
+}
+
 /** Lets the run's next write carry what the function saw. */
 export async function keepInput(engine: Engine, lease: Lease, seen: Input["seen"]): Promise<void> {
   if (seen === undefined) return;

@@ -5,6 +5,7 @@ import type { FunctionSummary } from "../../rules/catalog.ts";
 import { Refusal } from "../../rules/refusal.ts";
 import type { WorkflowSpec } from "../../rules/workflow.ts";
 import type { Engine } from "../engine.ts";
+import { saveTriggers } from "../storage/triggers.ts";
 import { type Change, changeWorkflow, pausing, removing, upserting } from "./change.ts";
 import { allWorkflows, rulesOf, type WorkflowRecord, workflowKey } from "./record.ts";
 import { alignSchedule } from "./schedule.ts";
@@ -57,12 +58,13 @@ function followFunction(
   return paused ? undefined : pausing(engine, workflow, { by: "missingFunction", reason });
 }
 
-/** Makes the table and Scheduler hold the file's workflows. It goes by what is stored, so a rollback is just another sync. */
+/** Makes the table and Scheduler hold the file's workflows, and the functions' triggers. It goes by what is stored, so a rollback is just another sync. */
 export async function syncWorkflows(
   engine: Engine,
   { functions, workflows }: { functions: readonly FunctionSummary[]; workflows: readonly WorkflowSpec[] },
   { isOtherTable = false } = {},
 ): Promise<SyncCounts> {
+  await saveTriggers(engine, functions);
   const stored = new Map((await allWorkflows(engine)).map((workflow) => [workflow.sk, workflow]));
   const storedAs = (name: string): WorkflowRecord | undefined => stored.get(workflowKey(name).sk);
   const names = new Set(workflows.map(({ workflowName }) => workflowName));

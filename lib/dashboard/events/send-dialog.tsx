@@ -10,10 +10,15 @@ import { Field } from "../parts/fields.tsx";
 import { Facts } from "../parts/page.tsx";
 import { announce } from "../parts/toasts.tsx";
 
-export function SendEvent({ event: { name, key } }: { event: NonNullable<Step["event"]> }): VNode {
+/** With `event`, the one that a step waits for. */
+export function SendEvent({ event }: { event?: NonNullable<Step["event"]> }): VNode {
   const [asking, setAsking] = useState(false);
+  const [typedName, setName] = useState("");
+  const [typedKey, setKey] = useState("");
   const [text, setText] = useState("{}");
+  const { name, key } = event ?? { name: typedName.trim(), key: typedKey || null };
   const work = async (): Promise<void> => {
+    if (!name) throw new Error("An event needs a name");
     const faults: Fault[] = [];
     const data = parseJson(text.trim() || "{}", "data", faults);
     if (faults[0]) throw new Error(faults[0].message);
@@ -22,12 +27,19 @@ export function SendEvent({ event: { name, key } }: { event: NonNullable<Step["e
   };
   return (
     <>
-      <Button icon="send" needs="run" onClick={() => setAsking(true)}>
-        Send the event…
+      <Button tone={event ? undefined : "primary"} icon="send" needs="run" onClick={() => setAsking(true)}>
+        {event ? "Send the event…" : "Send an event…"}
       </Button>
       {asking && (
         <Dialog title="Send an event" confirm={{ label: "Send", work }} onClose={() => setAsking(false)}>
-          <Facts facts={{ Name: name, Key: key }} />
+          {event ? (
+            <Facts facts={{ Name: name, Key: key }} />
+          ) : (
+            <>
+              <Field label="Name" mono placeholder="order.paid" value={typedName} onChange={setName} />
+              <Field label="Key" note="optional" mono value={typedKey} onChange={setKey} />
+            </>
+          )}
           <Field
             label="Data"
             note="JSON"
@@ -35,7 +47,7 @@ export function SendEvent({ event: { name, key } }: { event: NonNullable<Step["e
             rows={5}
             value={text}
             onChange={setText}
-            hint="It wakes every run that waits for this event, not only this one."
+            hint="It starts every function that names this event, and reaches every run that waits for it."
           />
         </Dialog>
       )}
