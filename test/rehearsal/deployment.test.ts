@@ -6,8 +6,10 @@ import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } fr
 import { describeScenarios } from "../e2e/scenarios.ts";
 import type { Target } from "../e2e/target.ts";
 import type { Synthesized } from "../stack/synthesize.ts";
+import { describeBrowser, startSite } from "./browser.ts";
+import { describeOperator } from "./operator.ts";
 import { copyProject, ENVIRONMENT } from "./project.ts";
-import { Rehearsal } from "./rehearsal.ts";
+import { failLast, Rehearsal } from "./rehearsal.ts";
 import { describeRoles } from "./roles.ts";
 
 // The life of one production stack, in order: created, used, updated, rolled back, deleted.
@@ -28,7 +30,7 @@ beforeAll(async () => {
   await once(inbox.listen(0, "127.0.0.1"), "listening");
   const url = `http://127.0.0.1:${inbox.address().port}`;
   project = copyProject({
-    corsOrigins: ["https://app.example.com"],
+    corsOrigins: [await startSite()],
     channels: [
       { type: "webhook", urlSecret: "hook" },
       { type: "gotify", url, tokenSecret: "gotify/token" },
@@ -85,6 +87,11 @@ test("Create syncs schedule.json, though Scheduler outlasts the SDK's retries an
 
 describeScenarios(() => cog);
 describeRoles(() => rehearsal);
+describeBrowser(() => cog);
+describeOperator(
+  () => rehearsal,
+  () => cog,
+);
 
 describe("what only a deployment has", () => {
   test("a workflow's tick reaches the clock under the schedule's role", async () => {
@@ -186,23 +193,6 @@ describe("what only a deployment has", () => {
     }
   });
 
-  test("a browser's preflight, which the $default route hands to the Lambda, needs no key", async () => {
-    const reply = await fetch(`${cog.url}/v1/runs`, {
-      method: "OPTIONS",
-      headers: { "access-control-request-method": "POST" },
-    });
-    expect(reply.ok).toBe(true);
-  });
-
-  test("what waited through a panic or a pause runs afterwards", async () => {
-    await cog.data("POST", "/v1/functions/e2eEcho/pause");
-    const { id } = await cog.data("POST", "/v1/runs", { functionName: "e2eEcho", reqBody: { value: 1 }, delay: "1s" });
-    await cog.data("POST", "/v1/panic", { reason: "A rehearsal" });
-    await cog.data("DELETE", "/v1/panic");
-    await cog.data("POST", "/v1/functions/e2eEcho/resume");
-    expect((await cog.ended(id)).status).toBe("succeeded");
-  });
-
   test("every route that only reads is within the api's role", async () => {
     const { paths } = await (await cog.fetch("/v1/openapi.json")).json();
     const plain = Object.keys(paths).filter((path) => paths[path].get && !path.includes("{"));
@@ -259,10 +249,6 @@ describe("a later deploy", () => {
   });
 
   test("that fails after the sync gets the earlier file back", async () => {
-    const failLast = ({ Resources }) => {
-      if (!JSON.stringify(Resources).includes("Custom::CogWorkflows")) return;
-      Resources.Last = { Type: "Something::That::Fails", DependsOn: Object.keys(Resources) };
-    };
     await expect(rehearsal.deploy(second, failLast)).rejects.toThrow("Something::That::Fails");
     expect(statuses()).toEqual(["Update SUCCESS", "Update SUCCESS"]);
     expect(await present()).toEqual(["Nightly", "Literals"]);

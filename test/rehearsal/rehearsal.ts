@@ -1,6 +1,7 @@
 import { execFile } from "node:child_process";
 import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
 import { ListTablesCommand } from "@aws-sdk/client-dynamodb";
 import { CreateBucketCommand, PutObjectCommand } from "@aws-sdk/client-s3";
@@ -19,6 +20,12 @@ import { storage } from "./cloudformation/storage.ts";
 
 /** Changes a template, or one of its nested templates, before it is deployed. */
 export type Edit = (template: Json) => void;
+
+/** Makes a deploy fail when all else of it is done. */
+export const failLast: Edit = ({ Resources }) => {
+  if (!JSON.stringify(Resources).includes("Custom::CogWorkflows")) return;
+  Resources.Last = { Type: "Something::That::Fails", DependsOn: Object.keys(Resources) };
+};
 
 /** One stack in one account of stand-ins. All that it knows of Cog is what the template and its assets say. */
 export class Rehearsal {
@@ -94,6 +101,11 @@ export class Rehearsal {
 
   async tables() {
     return (await this.cloud.clients.dynamodb.send(new ListTablesCommand())).TableNames;
+  }
+
+  /** Waits until each Lambda has been idle, so that none is still at work with its earlier variables. */
+  async quiet() {
+    for (const lambda of this.cloud.lambdas.values()) while (lambda.isBusy) await sleep(20);
   }
 
   /** Throws if AWS would have refused anything so far. */

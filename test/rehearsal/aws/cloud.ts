@@ -7,7 +7,7 @@ import { cloudformation } from "./cloudformation.ts";
 import { dynamodb } from "./dynamodb.ts";
 import { type Caller, startFront } from "./front.ts";
 import type { Lambda } from "./lambda.ts";
-import { s3 } from "./s3.ts";
+import { type Bucket, s3 } from "./s3.ts";
 import { startScheduler, type Troubles } from "./scheduler.ts";
 import { type SendAs, Topics } from "./sns.ts";
 import { type Queue, sqs } from "./sqs.ts";
@@ -31,6 +31,7 @@ export async function startCloud(troubles: Troubles) {
   };
 
   const queues = new Map<string, Queue>();
+  const buckets = new Map<string, Bucket>();
   const lineages = new Map<string, string[]>();
   const ttlAttributes = new Map<string, string>();
   const protectedTables = new Set<string>();
@@ -49,7 +50,7 @@ export async function startCloud(troubles: Troubles) {
     cloudformation: cloudformation(stackStatuses),
     dynamodb: dynamodb(account, endpoints.dynamodb, ttlAttributes, protectedTables),
     sqs: sqs(account, endpoints.sqs, queues, lineages),
-    s3: s3(account, endpoints.s3),
+    s3: s3(account, endpoints.s3, buckets),
     scheduler: scheduler.service,
     ssm: ssm(parameters),
     sns: topics.service,
@@ -63,6 +64,7 @@ export async function startCloud(troubles: Troubles) {
     endpoint: front.url,
     callers,
     queues,
+    buckets,
     lineages,
     ttlAttributes,
     protectedTables,

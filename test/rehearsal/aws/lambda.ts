@@ -26,6 +26,10 @@ export class Lambda {
   configuration: Configuration;
   /** Every event that was handled without an error. */
   readonly handled: unknown[] = [];
+  /** How often an invocation has got other code than the one before it. */
+  turns = 0;
+  #beside: Configuration | undefined;
+  #wasOld = false;
   readonly #surroundings: Surroundings;
   readonly #environments: { key: string; pool: LambdaPool; busy: boolean }[];
   readonly #waiting: (() => void)[] = [];
@@ -45,6 +49,16 @@ export class Lambda {
     for (const { key, pool } of this.#environments) pool.replace(this.#codeFor(key));
   }
 
+  /** As in the middle of a deploy: from now on, every other invocation gets this earlier code. */
+  runBeside(earlier: Configuration | undefined) {
+    this.#beside = earlier;
+    this.update(this.configuration);
+  }
+
+  get isBusy() {
+    return this.#environments.some(({ busy }) => busy);
+  }
+
   /** `lineage` lists the Lambdas whose messages led to this event. */
   async invoke(event: unknown, lineage: string[] = []): Promise<Outcome> {
     const { account, callers } = this.#surroundings;
@@ -54,10 +68,14 @@ export class Lambda {
       return { requestId: "", error };
     }
 
-    const free = () => this.#environments.find(({ busy }) => !busy);
+    const inTurn = () => (this.#beside && !this.#wasOld ? this.#environments.toReversed() : this.#environments);
+    const free = () => inTurn().find(({ busy }) => !busy);
     while (!free()) await new Promise<void>((resolve) => this.#waiting.push(resolve));
     const environment = free();
     environment.busy = true;
+    const isOld = this.#isOld(environment.key);
+    if (isOld !== this.#wasOld) this.turns++;
+    this.#wasOld = isOld;
     callers.set(environment.key, { roleArn, lineage: [...lineage, this.name] });
     const outcome = await environment.pool.invoke(event);
     environment.busy = false;
@@ -65,9 +83,10 @@ export class Lambda {
 
     const { error, result } = outcome;
     if (error && error.name !== "Stopped") account.refuse(error.name, `${this.name}: ${error.message}`);
-    else if (Object(result).batchItemFailures?.length > 0)
-      account.refuse("BatchItemFailure", `${this.name} gave a message back`);
-    else if (!error) this.handled.push(event);
+    else if (Object(result).batchItemFailures?.length > 0) {
+      // That is how old code leaves what it cannot read to the new.
+      if (!isOld) account.refuse("BatchItemFailure", `${this.name} gave a message back`);
+    } else if (!error) this.handled.push(event);
     return outcome;
   }
 
@@ -88,10 +107,15 @@ export class Lambda {
     }
   };
 
+  #isOld(key: string) {
+    return this.#beside !== undefined && key === `${this.name}.${ENVIRONMENTS - 1}`;
+  }
+
   /** The template's variables, and those that Lambda adds. */
   #codeFor(key: string): LambdaCode {
+    const configuration = this.#isOld(key) ? this.#beside : this.configuration;
     const variables = {
-      ...this.configuration.variables,
+      ...configuration.variables,
       TZ: ":UTC",
       AWS_REGION: REGION,
       AWS_LAMBDA_FUNCTION_NAME: this.name,
@@ -102,6 +126,6 @@ export class Lambda {
       AWS_CONFIG_FILE: "/dev/null",
       AWS_EC2_METADATA_DISABLED: "true",
     };
-    return { ...this.configuration, variables };
+    return { ...configuration, variables };
   }
 }

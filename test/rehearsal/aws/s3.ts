@@ -1,8 +1,15 @@
-import { type Account, arnOf } from "./account.ts";
+import { type Account, AwsError, arnOf } from "./account.ts";
 import { type Call, forward, type Service } from "./front.ts";
 
 const MIN_PART_BYTES = 5 * 1024 * 1024;
 const KEY_BYTES = 1024;
+
+export interface Bucket {
+  corsOrigins: string[];
+  isVersioned: boolean;
+  /** The keys that a delete marker hides, each with the marker's time. */
+  deleteMarkers: Map<string, number>;
+}
 
 function actionOf({ method, url }: Call, key: string) {
   if (!key) {
@@ -13,8 +20,8 @@ function actionOf({ method, url }: Call, key: string) {
   return method === "GET" || method === "HEAD" ? "GetObject" : "PutObject";
 }
 
-/** Adds to fauxqs: IAM (a signed link has its signer's rights), and the limits on keys and parts. */
-export function s3(account: Account, endpoint: string): Service {
+/** Adds to fauxqs: IAM (a signed link has its signer's rights), CORS, delete markers, the limits on keys and parts. */
+export function s3(account: Account, endpoint: string, buckets: Map<string, Bucket>): Service {
   const partSizes = new Map<string, number[]>();
 
   return async (call) => {
@@ -33,7 +40,19 @@ export function s3(account: Account, endpoint: string): Service {
       }
     }
 
-    const reply = await forward(endpoint, call);
+    const { corsOrigins = [], isVersioned, deleteMarkers } = buckets.get(bucket) ?? {};
+    if (isVersioned && call.method === "DELETE" && !uploadId) {
+      deleteMarkers.set(key, Date.now());
+      return { status: 204, headers: {}, body: "" };
+    }
+    if (call.method === "PUT") deleteMarkers?.delete(key);
+    if (deleteMarkers?.has(key)) throw new AwsError("NoSuchKey", "The specified key does not exist.", 404);
+
+    // The emulator has local mode's own rule for pages. Here the template's holds.
+    const headers = Object.entries(call.headers).filter(([name]) => !/^(origin|referer|sec-fetch-)/.test(name));
+    const reply = await forward(endpoint, { ...call, headers: Object.fromEntries(headers) });
+    for (const name of Object.keys(reply.headers)) if (name.startsWith("access-control-")) delete reply.headers[name];
+    if (corsOrigins.includes(call.headers.origin)) reply.headers["access-control-allow-origin"] = call.headers.origin;
     // S3 admits that a key is missing only to one who may list the bucket.
     if (reply.status === 404) call.demand("s3:ListBucket", arnOf("s3", bucket));
     return reply;

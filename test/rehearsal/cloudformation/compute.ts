@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { EventSource } from "../../../lib/local/event-source.ts";
 import { startGateway } from "../../../lib/local/gateway.ts";
 import { arnOf } from "../aws/account.ts";
@@ -75,7 +76,8 @@ export function compute(cloud: Cloud, assetAt: (key: string) => string): Record<
         ...["EventSourceArn", "FunctionName", "BatchSize", "MaximumBatchingWindowInSeconds"],
         ...["FunctionResponseTypes", "ScalingConfig"],
       ],
-      async put({ EventSourceArn, FunctionName, BatchSize = 10, ...rest }, name, before) {
+      async put(properties, name, before) {
+        const { EventSourceArn, FunctionName, BatchSize = 10, ...rest } = properties;
         const lambda = lambdas.get(arnOf("lambda", `function:${FunctionName}`));
         const queue = queues.get(EventSourceArn);
         if (lambda.configuration.timeoutSeconds > queue.visibilitySeconds)
@@ -87,6 +89,10 @@ export function compute(cloud: Cloud, assetAt: (key: string) => string): Record<
         for (const action of ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes"]) {
           account.demand({ principal: lambda.configuration.roleArn, action, resource: EventSourceArn });
         }
+        // AWS updates a mapping in place. Here that would wait for its invocations, so it is done only where it shows.
+        const played = ({ ScalingConfig, ...others }: Json) => others;
+        if (before && isDeepStrictEqual(played(before.properties), played(properties)))
+          return { ref: name, remove: before.remove };
         await before?.remove();
         const longest = (a: string[], b: string[]) => (b.length > a.length ? b : a);
         const source = new EventSource({
@@ -105,10 +111,14 @@ export function compute(cloud: Cloud, assetAt: (key: string) => string): Record<
 
     "AWS::ApiGatewayV2::Api": {
       knows: ["Name", "ProtocolType", "CorsConfiguration"],
-      async put({ ProtocolType }, name) {
+      async put({ ProtocolType, CorsConfiguration }, name) {
         onlyPlays(ProtocolType, "HTTP");
         apis.set(name, { integrations: {} });
-        const gateway = await startGateway({ port: 0, invoke: (event) => route(name, event) });
+        const gateway = await startGateway({
+          port: 0,
+          invoke: (event) => route(name, event),
+          corsOrigins: async () => CorsConfiguration?.AllowOrigins ?? [],
+        });
         return { ref: name, attributes: { ApiEndpoint: gateway.url }, remove: keep(gateway) };
       },
     },

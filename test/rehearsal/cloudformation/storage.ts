@@ -8,6 +8,7 @@ import type { Provider } from "./stack.ts";
 export function storage({
   clients,
   queues,
+  buckets,
   ttlAttributes,
   protectedTables,
   parameters,
@@ -37,8 +38,13 @@ export function storage({
         ...["BucketEncryption", "CorsConfiguration", "LifecycleConfiguration", "PublicAccessBlockConfiguration"],
         "VersioningConfiguration",
       ],
-      async put(_, name, before) {
+      async put({ CorsConfiguration, VersioningConfiguration }, name, before) {
         const Bucket = name.toLowerCase();
+        buckets.set(Bucket, {
+          corsOrigins: CorsConfiguration?.CorsRules.flatMap(({ AllowedOrigins }) => AllowedOrigins) ?? [],
+          isVersioned: VersioningConfiguration?.Status === "Enabled",
+          deleteMarkers: buckets.get(Bucket)?.deleteMarkers ?? new Map(),
+        });
         if (!before) await clients.s3.send(new CreateBucketCommand({ Bucket }));
         const remove = () => clients.s3.send(new DeleteBucketCommand({ Bucket }));
         return { ref: Bucket, attributes: { Arn: arnOf("s3", Bucket) }, remove };
