@@ -25,8 +25,12 @@ function readEpoch(ms: number): number {
 }
 
 function refuseText(text: string): never {
-  if (/^\d{1,2}[/.-]\d{1,2}[/.-]\d{2,4}\b/.test(text)) {
-    refuse(`${quote(text)} is ambiguous: day and month could be in either order. ${EXAMPLES}`);
+  const [, first, second] = /^(\d{1,2})[/.-](\d{1,2})[/.-]\d{2,4}\b/.exec(text) ?? [];
+  if (first) {
+    // Refused on any day: a program that sends this form would otherwise work only from the 13th of each month.
+    const fault =
+      Math.max(Number(first), Number(second)) > 12 ? "in a form that is ambiguous on other days" : "ambiguous";
+    refuse(`${quote(text)} is ${fault}: day and month could be in either order. ${EXAMPLES}`);
   }
   if (/^\d{9,11}(\.\d+)?$/.test(text)) refuse(`${quote(text)} is ambiguous: it looks like epoch seconds. ${EXAMPLES}`);
   if (/T[\d:.]{5,18} \d\d:?\d\d$/.test(text))

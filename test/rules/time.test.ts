@@ -64,7 +64,8 @@ test.each([
 });
 
 test.each([
-  ["03/04/2027", "day and month could be in either order"],
+  ["03/04/2027", "is ambiguous: day and month could be in either order"],
+  ["21.06.2027 18:45", "in a form that is ambiguous on other days"],
   [1_804_152_600, "epoch seconds"],
   ["1804152600", "epoch seconds"],
   [1_804_152_600_000_000, "past the year 9999"],
