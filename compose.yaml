@@ -2,7 +2,7 @@
 # Local mode needs none of this.
 services:
   localstack:
-    image: localstack/localstack
+    image: localstack/localstack:2026.08.3
     ports:
       - "127.0.0.1:4566:4566"
     environment:

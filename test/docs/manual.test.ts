@@ -47,6 +47,7 @@ test("the samples pass the type checker", async () => {
 });
 
 test("the samples do what their pages say", async () => {
+  vi.stubEnv("STRIPE_KEY", "sk_test_of_the_manual");
   const functions = await Promise.all(globSync(join(dir, "functions/*.ts")).map((path) => import(path)));
   const cog = await createTestCog({ functions });
   const post = async (name, body) =>

@@ -7,8 +7,10 @@ import { checkout, functionFile, newApp, newProject } from "./synthesize.ts";
 const page = readFileSync(join(checkout, "docs/deploying.md"), "utf8");
 const sample = (language: string) => new RegExp(`\`\`\`${language}\n(.*?)\`\`\``, "s").exec(page)[1];
 
-test("the manual's environment is a valid one", () => {
-  expect(parseEnvironments({ prod: JSON.parse(sample("json")) }).prod.channels).toHaveLength(3);
+test("the manual's environments are valid ones", () => {
+  const environments = [...page.matchAll(/```json\n(.*?)```/gs)].map(([, text]) => JSON.parse(text));
+  expect(environments).toHaveLength(3);
+  for (const prod of environments) expect(parseEnvironments({ prod }).prod).toMatchObject(prod);
 });
 
 test("the manual's stack builds, without the native module installed", async () => {
