@@ -5,11 +5,13 @@ import { enableCompileCache } from "node:module";
 import { resolve } from "node:path";
 import { buildDashboard } from "../lib/project/dashboard.ts";
 import { runtimeFiles } from "../lib/project/runtime.ts";
+import { buildCommonJsClient } from "./build-commonjs.ts";
 
 rmSync("dist", { recursive: true, force: true });
 // npm runs this on each install in the checkout, which a type error in work under way must not stop.
 execSync("tsc --project tsconfig.build.json --noCheck", { stdio: "inherit" });
 chmodSync("dist/lib/cli/main.js", 0o755);
+await buildCommonJsClient();
 await buildDashboard(resolve("dist/lib/dashboard"));
 
 // Fills the caches of bundles and of compiled code, so that local mode's first start is as quick as its later ones.

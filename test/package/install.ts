@@ -7,6 +7,7 @@ import { isNodeTooOld } from "../../lib/cli/node-version.ts";
 import { call, eventually } from "../local/support/api.ts";
 import { start, whenReady } from "../local/support/command.ts";
 import { CHECKOUT, makeProject } from "../local/support/project.ts";
+import { describeOtherTools } from "./other-tools.ts";
 
 // A user's shell: the machine's own Node, not the one that this checkout pins.
 const PATH = `${process.env.PATH}`
@@ -80,6 +81,8 @@ test("it ships types, and no tests", () => {
   );
   expect(packed.filter((path) => /(^|\/)(test|bench)\/|\.test\./.test(path))).toEqual([]);
 });
+
+describeOtherTools({ run, folder: scratch.dir, tarball: () => tarball });
 
 describe.each([
   { from: "a tarball", source: () => tarball, folder: "my jobs" },
