@@ -58,7 +58,7 @@ function accessOf({ role, takesToken }: Route): string {
 
 function operationOf(components: Components, route: Route, own?: FunctionSummary): object {
   const operationId = [route.method.toLowerCase(), ...route.path.split(/[/:]+/).filter(Boolean)].join("_");
-  const body = route.describedBody ?? route.body;
+  const body = route.takesAnyBody ? z.unknown() : (route.describedBody ?? route.body);
   const bodySchema = own ? own.inputSchema : body && toSchema(body);
   const data = route.data && components.add(`${operationId}.data`, own?.hasRoute ? {} : toSchema(route.data));
   if (own?.outputSchema) components.add(`${own.name}.result`, own.outputSchema);
@@ -91,7 +91,7 @@ export function openApiOf(routes: readonly Route[], functions: readonly Function
     if (route.path === "/hooks/:functionName")
       for (const own of functions.filter(({ webhook, isPublic }) => webhook || isPublic)) {
         const hook = { ...route, path: `/hooks/${own.name}` };
-        add({ ...hook, method: "POST", describedBody: z.unknown() }, own);
+        add({ ...hook, method: "POST", takesAnyBody: true }, own);
         if (own.isPublic) add({ ...hook, method: "GET" }, own);
       }
     if (route.path === "/api/:functionName")

@@ -67,6 +67,8 @@ export interface Route<
   body?: Body;
   /** For OpenAPI, where the route reads its body itself so as to name every fault at once. */
   describedBody?: z.ZodType;
+  /** The route reads its body itself, which may be a form. */
+  takesAnyBody?: true;
   /** The reply's `data`. None where the reply is no JSON. */
   data?: Data;
   handle(request: Request<Path, z.output<Query>, z.output<Body>>): Promise<z.output<Data> | Answer>;

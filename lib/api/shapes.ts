@@ -63,7 +63,7 @@ export const runShape = z.object({
 
 export const stepShape = z.object({
   id: z.string(),
-  type: z.enum(["run", "sleep", "waitForEvent", "invoke", "map", "undo"]),
+  type: z.enum(["run", "sleep", "waitForEvent", "createCallback", "waitForCallback", "invoke", "map", "undo"]),
   status: z.enum(["waiting", "succeeded", "failed"]),
   result: json,
   error: errorShape.nullable(),

@@ -4,6 +4,7 @@ import type { Instant } from "../rules/instant.ts";
 import type { Json } from "../rules/json.ts";
 import type { RetryOptions } from "../rules/retry.ts";
 import type { Terms } from "../rules/terms.ts";
+import type { CallbackSteps } from "./callback.ts";
 
 /** What a value of type `T` is after it was stored as JSON. */
 export type Stored<T> = unknown extends T
@@ -86,7 +87,7 @@ export interface StepOptions<Result = unknown> {
   undo?(result: Result | undefined, info: StepInfo): unknown;
 }
 
-export interface Steps {
+export interface Steps extends CallbackSteps {
   /** Saves the result: a finished step never runs again. */
   run<T>(id: string, fn: (info: StepInfo) => T | Promise<T>, options?: StepOptions<Stored<T>>): Promise<Stored<T>>;
   sleep(id: string, duration: Duration): Promise<void>;

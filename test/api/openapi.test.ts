@@ -18,6 +18,7 @@ const tree = fn(
     ctx.log.info("hello", { a: 1 });
     await ctx.store.set("k", 1);
     await ctx.files.put("a.txt", "a", { tags: ["x"] });
+    await ctx.step.createCallback("link");
     await ctx.step.invoke("child", "echo", 1);
     await ctx.step.waitForEvent("wait", { name: "never" });
   },
@@ -74,6 +75,8 @@ test("a real reply of every JSON route fits it", async () => {
   await check("POST /v1/runs", { functionName: "echo", delay: "1h" });
   await check("POST /v1/runs/batch", { runs: [{ functionName: "echo" }] });
   for (const path of ["{functionName}", "echo", "tree"]) await check(`POST /api/${path}`, { label: "a" });
+  const [link] = await cog.client.runs.steps(values.id).all();
+  await check("POST /callbacks/{token}", { any: "thing" }, { token: link.result.url.split("/").at(-1) });
   await check("POST /v1/events", { name: "hello" });
   const key = await check("POST /v1/keys", { name: "ci", role: "run", rateLimit: { limit: 1, per: "1s" } });
   await cog.world.advance();

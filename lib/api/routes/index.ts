@@ -1,5 +1,6 @@
 import type { Route } from "../route.ts";
 import { bulkRoutes } from "./bulk.ts";
+import { callbackRoutes } from "./callbacks.ts";
 import { dashboardRoutes } from "./dashboard.ts";
 import { eventRoutes } from "./events.ts";
 import { functionRoutes } from "./functions.ts";
@@ -25,6 +26,7 @@ export const ROUTES: readonly Route[] = [
   ...storeRoutes,
   ...eventRoutes,
   ...hookRoutes,
+  ...callbackRoutes,
   ...keyRoutes,
   ...systemRoutes,
   ...dashboardRoutes,

@@ -3,7 +3,7 @@ import { attachment } from "../../aws/blobs.ts";
 import { type FileRecord, getFile } from "../../engine/runs/files.ts";
 import { filesList } from "../../engine/runs/lists.ts";
 import { readLines } from "../../engine/runs/logs.ts";
-import { listSteps } from "../../engine/steps/record.ts";
+import { listSteps, type StepRecord } from "../../engine/steps/record.ts";
 import { readListings } from "../../engine/storage/listing.ts";
 import { isInS3 } from "../../engine/storage/payloads.ts";
 import type { FileInfo } from "../../function/context.ts";
@@ -53,7 +53,11 @@ export const runPartRoutes: Route[] = [
         { limit, after },
         (step) => step.status === (status ?? step.status),
       );
-      return showPage(page, (step, room) => showStep(request.engine, step, room));
+      // Whoever has a callback's link can answer it, which is more than reading.
+      const isHidden = ({ type }: StepRecord): boolean => type === "createCallback" && request.caller.role === "read";
+      return showPage(page, (step, room) =>
+        showStep(request.engine, isHidden(step) ? { ...step, result: undefined } : step, room),
+      );
     },
   }),
   route({

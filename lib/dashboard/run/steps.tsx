@@ -7,10 +7,19 @@ import { Relative } from "../parts/time.tsx";
 import { ErrorText, Value } from "../parts/value.tsx";
 import { Aside, Row } from "./row.tsx";
 
-const KINDS = { run: "step", sleep: "sleep", waitForEvent: "event", invoke: "invoke", map: "map", undo: "undo" };
+const KINDS = {
+  run: "step",
+  sleep: "sleep",
+  waitForEvent: "event",
+  createCallback: "link",
+  waitForCallback: "answer",
+  invoke: "invoke",
+  map: "map",
+  undo: "undo",
+};
 
 export function isWait({ type }: Step): boolean {
-  return type === "sleep" || type === "waitForEvent";
+  return type === "sleep" || type === "waitForEvent" || type === "waitForCallback";
 }
 
 /** Any step but one with children. */
@@ -19,7 +28,12 @@ export function StepRow({ step, run }: { step: Step; run: Run }): VNode {
   const { id, type, event, error, result, wakeAt, startedAt, finishedAt } = step;
   const waits = step.status === "waiting" && (type === "undo" ? run.undo === "running" : isOpen(run));
   const timedOut =
-    type === "waitForEvent" && wakeAt !== null && finishedAt !== null && finishedAt >= wakeAt && result === null;
+    isWait(step) &&
+    type !== "sleep" &&
+    wakeAt !== null &&
+    finishedAt !== null &&
+    finishedAt >= wakeAt &&
+    result === null;
   const row = {
     name: id,
     // A step that waited when its run ended waits no longer.
@@ -36,7 +50,7 @@ export function StepRow({ step, run }: { step: Step; run: Run }): VNode {
         {timedOut && ", timed out"}
         {waits && wakeAt && (
           <>
-            , {type === "sleep" ? "wakes" : event ? "times out" : "is tried again"} <Relative at={wakeAt} />
+            , {type === "sleep" ? "wakes" : isWait(step) ? "times out" : "is tried again"} <Relative at={wakeAt} />
           </>
         )}
       </>
@@ -47,6 +61,19 @@ export function StepRow({ step, run }: { step: Step; run: Run }): VNode {
       <Row {...row}>
         <Aside>
           <SendEvent event={event} />
+        </Aside>
+      </Row>
+    );
+  }
+  // A key that only reads is not given the link.
+  const link = type === "createCallback" && String(Object(result).url);
+  if (link && /^https?:/.test(link)) {
+    return (
+      <Row {...row}>
+        <Aside>
+          <a href={link} target="_blank" rel="noreferrer">
+            Open the link's page
+          </a>
         </Aside>
       </Row>
     );

@@ -1,6 +1,7 @@
 import { derivedId } from "../../rules/ids.ts";
 import type { LambdaCall } from "../attempt/lease.ts";
 import type { Engine } from "../engine.ts";
+import { type CallbackRecord, lookAtCallback } from "../events/callbacks.ts";
 import { lookAtEvent } from "../events/look.ts";
 import type { FirstEvent, SentEvent } from "../events/record.ts";
 import { startRunForAws } from "../events/start-runs.ts";
@@ -23,7 +24,8 @@ import { lookOrGiveUp } from "./give-up.ts";
 import { lookAtRun } from "./look-at-run.ts";
 import { sweep } from "./sweep.ts";
 
-type ClockItem = Group | Gate | SentEvent | FirstEvent | Notice | StoredValue | Singleton | Watch | TagEntry;
+type ClockItem =
+  Group | Gate | SentEvent | FirstEvent | CallbackRecord | Notice | StoredValue | Singleton | Watch | TagEntry;
 
 async function lookAtItem(engine: Engine, call: LambdaCall, hint: Hint): Promise<void> {
   const item = await engine.table.get<ClockItem>(hint);
@@ -32,6 +34,7 @@ async function lookAtItem(engine: Engine, call: LambdaCall, hint: Hint): Promise
   if (item.kind === "group") await follow(engine, await lookAtGroup(engine, item), call.deadline);
   else if (item.kind === "gate") await lookAtGate(engine, item);
   else if (item.kind === "event") await follow(engine, await lookAtEvent(engine, item), call.deadline);
+  else if (item.kind === "callback") await lookAtCallback(engine, item);
   else if (!isDue(engine, item)) return;
   else if (item.kind === "singleton") await lookAtSingleton(engine, item);
   else if (item.kind === "watch") await lookAtOrphanedWatch(engine, item);

@@ -198,7 +198,7 @@ export class Journal {
     this.#waiting.get(open)?.cancel?.();
     this.#waiting.delete(open);
     this.#aside.delete(open);
-    const isWait = open.type === "sleep" || open.type === "waitForEvent";
+    const isWait = open.type === "sleep" || open.type === "waitForEvent" || open.type === "waitForCallback";
     const runsCode = open.type === "run" || open.type === "undo";
     if (isWait || (!runsCode && open.stored?.status === "waiting")) this.#looks.add(open);
     const work = async (): Promise<void> => {

@@ -8,7 +8,7 @@ import type { Payload } from "../storage/payloads.ts";
 export interface StepRecord extends Item {
   /** JSON text. */
   id: string;
-  type: "run" | "sleep" | "waitForEvent" | "invoke" | "map" | "undo";
+  type: "run" | "sleep" | "waitForEvent" | "createCallback" | "waitForCallback" | "invoke" | "map" | "undo";
   status: "waiting" | "succeeded" | "failed";
   result?: Payload;
   /** JSON text. Of a step that waits to be tried again, the last one. */

@@ -1,3 +1,4 @@
+import type { Callback, CallbackOptions } from "../../function/callback.ts";
 import type { Context, Enqueue, LogLevel, SendEvent, Steps } from "../../function/context.ts";
 import { CALLS } from "../../function/original.ts";
 import { readCalls } from "../../rules/calls/calls.ts";
@@ -16,6 +17,7 @@ import { ENQUEUE_OPTIONS, enqueue } from "../runs/enqueue.ts";
 import { putFile } from "../runs/files.ts";
 import type { RunRecord } from "../runs/record.ts";
 import { checkDepth } from "../runs/start.ts";
+import { callbackWaitStep, createCallbackStep } from "../steps/callbacks.ts";
 import { invokeStep, mapStep } from "../steps/children.ts";
 import type { Replay } from "../steps/replay.ts";
 import { runStep } from "../steps/run.ts";
@@ -52,6 +54,9 @@ function stepsOf(attempt: Replay, ctx: () => Context): Steps {
         }),
       ),
     waitForEvent: (id, options) => journal.step(id, "waitForEvent", (known) => eventStep(attempt, known, options)),
+    createCallback: (id: string, options?: CallbackOptions) =>
+      journal.step<Callback<never>>(id, "createCallback", () => createCallbackStep(attempt, options)),
+    waitForCallback: (id, callback) => journal.step(id, "waitForCallback", () => callbackWaitStep(attempt, callback)),
     invoke: (id, fn, input) => journal.step(id, "invoke", () => invokeStep(attempt, fn, input)),
     map: (id, fn, inputs, options) => journal.step(id, "map", () => mapStep(attempt, fn, inputs, options)),
   };
