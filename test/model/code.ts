@@ -2,6 +2,7 @@ import { defineFunction, FatalError } from "cog-workflows";
 import * as z from "zod";
 import { parseDuration } from "../../lib/rules/duration.ts";
 import { currentProcess } from "../../lib/testing/process.ts";
+import { CANCEL_ON, TRIGGERS } from "./programs.ts";
 
 // Makes real functions of programs. They write all that they see in the ledger.
 
@@ -9,6 +10,12 @@ class SoldOut extends Error {}
 
 export const ERROR_MESSAGE = "the other side is down";
 export const CALL_TAGS = ["a", "b", "c"];
+
+/** It is also a function's input. */
+export function eventData({ events }, name) {
+  const event = events.length + 1;
+  return { event, name, tag: "a", plan: { tier: ["pro", "free", "team"][event % 3] } };
+}
 
 const ERRORS = {
   plain: () => new Error(ERROR_MESSAGE),
@@ -54,18 +61,45 @@ async function work({ world, ledger, outside }, { runId, program, input }, op) {
   return { step: op.id, nth, odd: RESULTS[result]?.() };
 }
 
+async function undo({ world, ledger, outside }, { runId, program }, op, result) {
+  const nth = ledger.undosOf(runId, op.id).length + 1;
+  const entry = ledger.note(ledger.undos, { runId, program, op, result, process: currentProcess.getStore() });
+  if (op.undo.takes) await world.sleep(op.undo.takes);
+  entry.end = ledger.stamp({ hasFailed: !outside.isMended && nth <= op.undo.fails });
+  if (entry.end.hasFailed) throw new Error(ERROR_MESSAGE);
+}
+
+/** To undo a run, Cog replays its function. Nothing tells the function so, and only here does the test look inside. */
+const isBeingUndone = ({ table }, runId) =>
+  table.items.values().some(({ pk, undoing }) => undoing?.M.lease && pk.S === `run#${runId}`);
+
+async function send({ world, ledger }, { runId, ctx }, { id: stepId, name, key }) {
+  const user = ctx.run.user === "defaultUser" ? undefined : ctx.run.user;
+  const event =
+    ledger.events.find((each) => each.runId === runId && each.stepId === stepId) ??
+    ledger.note(ledger.events, { runId, stepId, name, key, user, data: eventData(ledger, name) });
+  const sent = await ctx.sendEvent({ name, key, data: event.data });
+  Object.assign(event, { id: event.id ?? sent.id, storedAt: event.storedAt ?? world.now });
+  return sent;
+}
+
 /** As in `due - Date.now()`, which is below zero on waking. A retry by hand sets a new `due`. */
 function timeLeft({ world, ledger }, pass, op) {
   const since = Math.max(0, ...ledger.actsOn(pass.runId, "retry").map(({ turn }) => (turn < pass.turn ? turn : 0)));
   const asks = ledger.passesOf(pass.runId).flatMap(({ turn, asks }) => (turn > since ? asks : []));
-  return asks.find((ask) => ask.op.id === op.id).at + parseDuration(op.for) - world.now;
+  return (asks.find((ask) => ask.op.id === op.id)?.at ?? 0) + parseDuration(op.for) - world.now;
 }
 
 /** Each gives the step's own promise, since Cog tells by that what is awaited. */
 const OPERATIONS = {
-  work: (op, step, pass, scene) => step.run(op.id, () => work(scene, pass, op)),
+  work: (op, step, pass, scene) =>
+    step.run(op.id, () => work(scene, pass, op), {
+      retry: op.retry,
+      undo: op.undo && ((result) => undo(scene, pass, op, result)),
+    }),
   sleep: (op, step, pass, scene) => step.sleep(op.id, op.isComputed ? timeLeft(scene, pass, op) : op.for),
   wait: ({ id, name, key, timeout }, step) => step.waitForEvent(id, { name, key, timeout }),
+  send: (op, _step, pass, scene) => send(scene, pass, op),
   invoke: ({ id, fn, tag }, step, { runId }) => step.invoke(id, fn, { tag, parent: runId, step: id }),
   map: ({ id, fn, tags, concurrency, continueOnFailure }, step, { runId }) =>
     step.map(
@@ -81,7 +115,14 @@ const OPERATIONS = {
 async function run(scene, program, input, ctx) {
   const { ledger } = scene;
   const { id: runId, attempt } = ctx.run;
-  const pass = ledger.note(ledger.passes, { runId, attempt, program, input, asks: [] });
+  const pass = ledger.note(isBeingUndone(scene.world, runId) ? [] : ledger.passes, {
+    runId,
+    attempt,
+    ctx,
+    program,
+    input,
+    asks: [],
+  });
   for (const op of program.ops) {
     const ask = ledger.note(pass.asks, { op });
     try {
@@ -98,14 +139,24 @@ async function run(scene, program, input, ctx) {
   return pass.end.value;
 }
 
+const tagOf = (input) => input.tag;
+
 export const functionOf = (program, scene) =>
   defineFunction({
     name: program.name,
     input: schemaOf(program, scene.world),
     timeout: "14m",
     retry: { attempts: program.attempts, backoff: "fixed", delay: "3s" },
-    concurrency: program.concurrency,
+    concurrency: program.concurrency?.limit ? { ...program.concurrency, key: tagOf } : program.concurrency,
+    singleton: program.singleton && {
+      mode: program.singleton.mode,
+      key: program.singleton.isKeyed ? tagOf : undefined,
+    },
+    on: TRIGGERS[program.trigger]?.on,
+    cancelOn: program.cancelOn && CANCEL_ON,
+    startWithin: program.startWithin,
+    finishWithin: program.finishWithin,
     rateLimit: program.startsPerMinute && { limit: program.startsPerMinute, per: "1m" },
-    debounce: program.debounce && { period: program.debounce },
+    debounce: program.debounce,
     run: (input, ctx) => run(scene, program, input ?? {}, ctx),
   });

@@ -1,24 +1,5 @@
 import fc from "fast-check";
 
-/**
- * TURNED OFF: the engine still has a fault that these features meet. Mend it and take its feature off the list.
- * COG_MODEL_ALL=1 turns them all on.
- */
-const UNMENDED = [
-  "computedSleep",
-  "schema",
-  "ownError",
-  "aggregateError",
-  "oddResult",
-  "repeatedFailure",
-  "keyedEvent",
-  "skew",
-  "lateRetry",
-  "raceOfWaits",
-];
-
-export const UNKEPT = process.env.COG_MODEL_ALL ? [] : ["attempts count failures in a row"];
-
 const words = (text) => text.split(/\s+/);
 
 /**
@@ -28,14 +9,23 @@ const words = (text) => text.split(/\s+/);
 const THEMES = {
   events: words(`work sleep wait wait listen listen race all invoke raceOfWaits skew
     start event event event event keyedEvent cancel retry pause`),
+  triggers: words(`work sleep wait wait send send invoke failure trigger cancelOn concurrency skew
+    start event event event event keyedEvent cancel retry pause pauseRun`),
   steps: words(`work work work work sleep computedSleep race all invoke failure repeatedFailure caught ownError
-    aggregateError oddResult start retry cancel mend edit`),
+    aggregateError oddResult stepRetry startRetry start retry cancel mend edit`),
   repairs: words(`work invoke map map failure calls debounce
     start retry repair repair repair cancel mend retarget grow remove bulk`),
   redeploys: words(`work sleep sleep computedSleep wait invoke map failure schema
     start start edit options remove retarget retry event`),
   limits: words(`work work work sleep invoke map all failure calls concurrency rateLimit skew
     start start cancel retry restart pause options`),
+  turns: words("work work work invoke map concurrency keys priority crowd crowd crowd cancel pauseRun"),
+  singletons: words(`work work sleep wait invoke map failure calls singleton keys debounce skew
+    start start crowd cancel retry restart event options`),
+  deadlines: words(`work work sleep wait invoke map failure calls concurrency deadlines
+    start start crowd pauseRun pauseRun pause cancel retry`),
+  undos: words(`work work work work sleep all race invoke failure caught calls stepRetry undo deadlines
+    start cancel cancel retry restart mend pauseRun`),
   workflows: words(`work work sleep invoke failure workflow concurrency
     runNow backfill backfill changeUser cancel retry pause`),
   retention: words(`work sleep sleep wait invoke map failure calls weeks lateRetry longWait largeInput hugeCall boundKey
@@ -52,8 +42,8 @@ THEMES.allButLines = ALL.filter((name) => !LINES.includes(name));
 export const THEME_NAMES = Object.keys(THEMES);
 
 /** What the generators ask: whether a feature is on, and for one of the choices whose feature is. */
-export function featuresOf(theme, off = process.env.COG_MODEL_ALL ? [] : UNMENDED) {
-  const names = THEMES[theme].filter((name) => !off.includes(name));
+export function featuresOf(theme) {
+  const names = THEMES[theme];
   const has = (name) => names.includes(name);
   return {
     has,

@@ -1,10 +1,25 @@
+import { isDeepStrictEqual } from "node:util";
 import { MINUTE } from "../../lib/rules/duration.ts";
-import { UNKEPT } from "./features.ts";
+import { CANCEL_ON, leavesOf } from "./programs.ts";
 
 /** The docs take clocks to be within 5 s of each other. */
 export const TOLERANCE_MS = 5000;
 /** Enough for a cancel to reach all descendants, by the sweeper if need be. */
 export const MOMENTS_MS = 3 * MINUTE;
+
+/** Each time that these passes came to the step. */
+export const asksOf = (passes, stepId) =>
+  passes.flatMap(({ asks }) => asks.flatMap(({ op }) => leavesOf(op))).filter(({ id }) => id === stepId);
+
+/** Whether the event is for this run's user. */
+export const reaches = ({ user }, view) => user === undefined || user === view.user;
+
+/** The events that fit the run's `cancelOn`. */
+export function cancelsOf(ledger, view) {
+  const fits = (event) =>
+    event.name === CANCEL_ON.event && event.key === CANCEL_ON.key(view.reqBody ?? {}) && reaches(event, view);
+  return ledger.versionsOf(view.functionName)[0]?.cancelOn ? ledger.events.filter(fits) : [];
+}
 
 /**
  * All that was seen from outside the engine: by the functions, and by the operator. Each entry has its instant `at` on
@@ -15,6 +30,9 @@ export class Ledger {
   passes = [];
   /** Each time that the body of a `step.run` ran. */
   works = [];
+  /** Each time that a step's `undo` ran. */
+  undos = [];
+  /** The operator's and the functions'. Each has `storedAt` once it was accepted. */
   events = [];
   /** The story's actions, as they were reached. */
   actions = [];
@@ -29,7 +47,8 @@ export class Ledger {
   #turn = 0;
   #world;
 
-  constructor(world) {
+  constructor(world, isSkewed) {
+    this.isSkewed = isSkewed;
     this.#world = world;
   }
 
@@ -44,7 +63,7 @@ export class Ledger {
   }
 
   require(holds, promise, detail) {
-    if (!holds && !UNKEPT.includes(promise)) this.faults.push({ promise, detail: detail() });
+    if (!holds) this.faults.push({ promise, detail: detail() });
   }
 
   /** Takes in a run as the API showed it. */
@@ -64,6 +83,7 @@ export class Ledger {
     const isKept = ({ runId }) => !ids.has(runId);
     this.passes = this.passes.filter(isKept);
     this.works = this.works.filter(isKept);
+    this.undos = this.undos.filter(isKept);
     for (const id of ids) Object.assign(this.runs.get(id), { ends: [], gone: undefined });
   }
 
@@ -79,12 +99,22 @@ export class Ledger {
     return this.works.filter(({ runId, op }) => runId === id && op.id === stepId);
   }
 
+  undosOf(id, stepId) {
+    return this.undos.filter(({ runId, op }) => runId === id && op.id === stepId);
+  }
+
   childrenOf(id, callName) {
     return [...this.runs.values()].filter(({ view }) => view.parentId === id && view.callName === callName);
   }
 
   versionsOf(name) {
     return this.programs.filter((program) => program.name === name);
+  }
+
+  /** The function's option, if it had the same in all its versions. */
+  steadily(name, option) {
+    const [first, ...rest] = this.versionsOf(name).map((program) => program[option]);
+    return rest.every((each) => isDeepStrictEqual(each, first)) ? first : undefined;
   }
 
   /** The run's id, and those of its ancestors. */
@@ -97,6 +127,12 @@ export class Ledger {
   actsOn(id, kind) {
     const line = this.lineOf(id);
     return this.acts.filter((act) => act.kind === kind && (!act.runId || line.includes(act.runId)));
+  }
+
+  /** A function that was stopped may still be running, and a retry by hand heeds no loop's limit and no overlap. */
+  isUndisturbed({ runId }) {
+    const wasStopped = ({ view }) => view.status === "cancelled" || view.error?.name === "DeadlineExceeded";
+    return this.actsOn(runId, "retry").length === 0 && this.runs.get(runId)?.ends.some(wasStopped) === false;
   }
 
   nameOf(id) {

@@ -1,7 +1,7 @@
 import { HOUR, MINUTE } from "../../lib/rules/duration.ts";
 import { readScheduleFile } from "../../lib/rules/schedule-file/read.ts";
 import { START } from "../support/deployment.ts";
-import { functionOf } from "./code.ts";
+import { eventData, functionOf } from "./code.ts";
 import { edited } from "./edits.ts";
 
 // What an operator does, through the API and by deploying. The answers are judged here; what follows, elsewhere.
@@ -66,7 +66,18 @@ function callsOf({ call, hasHugeCall }) {
 
 async function start(scene, action) {
   const { world, ledger } = scene;
-  const { fn, tag = "a", idempotencyKey, isLarge, hasHugeCall, user } = action;
+  const {
+    fn,
+    tag = "a",
+    idempotencyKey,
+    isLarge,
+    hasHugeCall,
+    user,
+    priority,
+    retry,
+    startWithin,
+    finishWithin,
+  } = action;
   const { schema } = scene.programs[fn];
   const isRemoved = Object.values(scene.programs).some((each) => each.isRemoved);
   const text = hasHugeCall ? "x".repeat(2 ** 20) : isLarge && "x".repeat(5000);
@@ -74,7 +85,17 @@ async function start(scene, action) {
   const holder = idempotencyKey && ledger.present.find((run) => run.start?.idempotencyKey === idempotencyKey);
   const isOtherInput = holder && (holder.start.tag !== tag || holder.start.isLarge !== isLarge);
   const refusals = [isRemoved && [400, 404], schema === "demanding" && 400, isOtherInput && 409].flat();
-  const body = { functionName: fn, reqBody, calls: callsOf(action), idempotencyKey, user };
+  const body = {
+    functionName: fn,
+    reqBody,
+    calls: callsOf(action),
+    idempotencyKey,
+    user,
+    priority,
+    retry,
+    startWithin,
+    finishWithin,
+  };
   const view = await ask(scene, "/v1/runs", body, { refusals });
   if (!view) return;
   const run = ledger.see(view);
@@ -93,7 +114,7 @@ const AMONG = {
   bulks: isBulk,
 };
 
-async function onRun(scene, kind, { among, place, isBound }, suits) {
+async function onRun(scene, { do: kind, among, place, isBound }, suits) {
   const { ledger } = scene;
   const runs = ledger.present.filter((run) => AMONG[among](run) && suits(run.view));
   const run = runs[place % runs.length];
@@ -103,7 +124,7 @@ async function onRun(scene, kind, { among, place, isBound }, suits) {
   const headers = isBound ? { authorization: `Bearer ${scene.boundKey}` } : {};
   const act = ledger.stamp({ kind, runId: run.id, before: new Map(ledger.present.map(({ id, view }) => [id, view])) });
   // It may have moved on since the last look, and a child cannot be retried while its parent is at work.
-  const view = await ask(scene, `/v1/runs/${run.id}/${kind}`, {}, { headers, refusals: [404, 409] });
+  const view = await ask(scene, `/v1/runs/${run.id}/${kind.replace("Run", "")}`, {}, { headers, refusals: [404, 409] });
   if (!view) return;
   ledger.acts.push(act);
   // The work of a bulk action is done anew.
@@ -120,11 +141,11 @@ export async function retry(scene, { id }) {
 
 async function event(scene, { name, key, idempotencyKey }) {
   const { ledger, world } = scene;
-  const data = { event: ledger.events.length + 1, name };
-  const sent = ledger.stamp({ name, key, idempotencyKey, data });
+  const first = idempotencyKey && ledger.events.findLast((each) => each.idempotencyKey === idempotencyKey && each.id);
+  const data = eventData(ledger, name);
+  const sent = ledger.note(ledger.events, { name, key, idempotencyKey, data });
   const headers = idempotencyKey ? { "idempotency-key": idempotencyKey } : {};
   const { id } = await ask(scene, "/v1/events", { name, key, data }, { headers });
-  const first = idempotencyKey && ledger.events.findLast((each) => each.idempotencyKey === idempotencyKey);
   const hours = first ? (sent.at - first.at) / HOUR : Number.POSITIVE_INFINITY;
   const isRepeat = id === first?.id;
   ledger.require(
@@ -132,7 +153,8 @@ async function event(scene, { name, key, idempotencyKey }) {
     "an event's idempotency key holds for a day",
     () => `after ${hours} hours it made ${isRepeat ? "no" : "a"} new event`,
   );
-  if (!isRepeat) ledger.events.push({ ...sent, id, storedAt: world.now });
+  // A repeat is no event: with no name, it fits nothing.
+  Object.assign(sent, isRepeat ? { name: undefined } : { id, storedAt: world.now });
 }
 
 async function setPause(scene, kind, fn) {
@@ -140,6 +162,16 @@ async function setPause(scene, kind, fn) {
   scene.ledger.note(scene.ledger.acts, { kind, fn });
   if (kind === "pause") scene.paused.add(fn);
   else scene.paused.delete(fn);
+}
+
+export async function resumeAll(scene) {
+  const { ledger } = scene;
+  for (const fn of scene.paused) await setPause(scene, "resume", fn);
+  for (const { id } of ledger.present.filter(({ view }) => view.paused)) {
+    ledger.note(ledger.acts, { kind: "resumeRun", runId: id });
+    const view = await ask(scene, `/v1/runs/${id}/resume`, {}, { refusals: [404, 409] });
+    if (view) ledger.see(view);
+  }
 }
 
 async function onWorkflow(scene, kind, body) {
@@ -151,8 +183,10 @@ async function onWorkflow(scene, kind, body) {
 export const ACTIONS = {
   start,
   event,
-  cancel: (scene, action) => onRun(scene, "cancel", action, ({ finishedAt }) => !finishedAt),
-  retry: (scene, action) => onRun(scene, "retry", action, (view) => view.finishedAt && view.status !== "succeeded"),
+  cancel: (scene, action) => onRun(scene, action, ({ finishedAt }) => !finishedAt),
+  retry: (scene, action) => onRun(scene, action, (view) => view.finishedAt && view.status !== "succeeded"),
+  pauseRun: (scene, action) => onRun(scene, action, ({ finishedAt }) => !finishedAt),
+  resumeRun: (scene, action) => onRun(scene, action, ({ paused }) => paused),
   pause: (scene, { fn }) => setPause(scene, "pause", fn),
   resume: (scene, { fn }) => setPause(scene, "resume", fn),
   deploy: (scene, { edit }) => deploy(scene, edited(scene.programs, edit, scene.ledger.programs.length)),

@@ -1,6 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
+import { parseDuration } from "../../lib/rules/duration.ts";
 import { CALL_TAGS } from "./code.ts";
-import { leavesOf } from "./programs.ts";
+import { cancelsOf, TOLERANCE_MS } from "./ledger.ts";
+import { DEBOUNCE_PERIOD, leavesOf } from "./programs.ts";
 import { asJson } from "./reference.ts";
 
 // How a run may end, given what its function did. Each rule gives nothing, or the promise that was broken.
@@ -26,7 +28,7 @@ function failuresInARow({ run, end, passes }) {
   let count = 0;
   for (const pass of passes) {
     const known = finished.size;
-    for (const { op, got } of pass.asks) if (got && !got.error) finished.add(op.id);
+    for (const { op, got } of pass.asks) if (got && !got.error && op.op !== "send") finished.add(op.id);
     if (finished.size > known) count = 0;
     if (pass.end?.error && pass.turn > since) count++;
   }
@@ -40,9 +42,10 @@ function thrownVerdict(state, pass) {
     return "an error keeps its meaning";
   // Only the error of its own work is worth another attempt.
   const leaves = leavesOf(pass.asks.at(-1).op);
-  if (name === "FatalError" || leaves.some(({ fn, result }) => fn || result)) return undefined;
+  if (name === "FatalError" || leaves.some(({ fn, result, retry }) => fn || result || retry)) return undefined;
   const versions = ledger.versionsOf(run.view.functionName);
-  const [count, attempts] = [failuresInARow(state), versions.map((program) => program.attempts)];
+  const count = failuresInARow(state);
+  const attempts = versions.map((program) => (run.start?.retry ?? program).attempts);
   if (count < Math.min(...attempts)) return "attempts count failures in a row";
   // Steps side by side finish unseen.
   const isPlain = versions.every(({ ops }) => ops.every(({ of, caught }) => !of && !caught));
@@ -57,6 +60,31 @@ function inputVerdict({ ledger, run, end, passes }) {
   if (last && !last.end && last.turn > retriedIn) return "replay judges nothing again";
 }
 
+/** Whether the run had this deadline, and it had passed. */
+function hasPassed({ ledger, run, end }, option, since) {
+  const spans = [run.start ?? {}, ...ledger.versionsOf(run.view.functionName)].flatMap((each) => each[option] ?? []);
+  return (
+    spans.length > 0 && Date.parse(end.view.finishedAt) > Date.parse(since) + parseDuration(spans[0]) - TOLERANCE_MS
+  );
+}
+
+/** Whether the function had this option, and another run that could take this one's place. */
+function hadRival({ ledger, run: { view } }, hasOption, isNear = () => true) {
+  const isRival = (other) =>
+    other.id !== view.id && other.functionName === view.functionName && other.user === view.user;
+  const mayBeUnseen = ledger.acts.some(({ kind }) => kind === "delete");
+  const rivals = [...ledger.runs.values()].map((run) => run.view).filter(isRival);
+  return ledger.versionsOf(view.functionName).some(hasOption) && (rivals.some(isNear) || mayBeUnseen);
+}
+
+function wasDebounced(state) {
+  const isInPeriod = ({ createdAt }) => {
+    const laterMs = Date.parse(createdAt) - Date.parse(state.run.view.createdAt);
+    return laterMs > -TOLERANCE_MS && laterMs < parseDuration(DEBOUNCE_PERIOD) + TOLERANCE_MS;
+  };
+  return hadRival(state, ({ debounce }) => debounce, isInPeriod);
+}
+
 const ENDS = {
   succeeded(state) {
     const { end, run, passes } = state;
@@ -66,6 +94,8 @@ const ENDS = {
   },
   failed(state) {
     const { ledger, run, end, passes } = state;
+    if (end.view.error.name === "DeadlineExceeded" && hasPassed(state, "finishWithin", end.view.startedAt))
+      return undefined;
     const last = passes.findLast((pass) => pass.end);
     if (last?.end.error?.name === end.view.error.name) return thrownVerdict(state, last);
     if (ledger.programs.some(({ isRemoved, name }) => isRemoved && end.view.error.message.includes(name)))
@@ -78,7 +108,8 @@ const ENDS = {
     if (last?.end.value && calls.some(mayCount)) return undefined;
     return end.view.error.name === "InvalidInput" ? inputVerdict(state) : "a run fails only for a reason";
   },
-  cancelled({ ledger, run, workflow }) {
+  cancelled(state) {
+    const { ledger, run, workflow } = state;
     const line = ledger.lineOf(run.id).map((id) => ledger.runs.get(id));
     // A parent that ends cancels the children that it no longer awaits.
     const isLeftBehind = ({ view }) => {
@@ -87,17 +118,26 @@ const ENDS = {
       const wasEdited = parent && new Set(ledger.versionsOf(parent.view.functionName)).size > 1;
       return parent && (wasEdited || !ledger.passesOf(parent.id).some(wasAwaited) || parent.ends.length > 0);
     };
+    const retriedAt = ledger.acts.findLast(
+      (act) =>
+        act.kind === "retry" && act.runId === run.id && act.at < Date.parse(state.end.view.finishedAt) - TOLERANCE_MS,
+    )?.at;
     const hasReason =
+      cancelsOf(ledger, run.view).some(({ at }) => at > (retriedAt ?? Date.parse(run.view.createdAt)) - TOLERANCE_MS) ||
       ledger.actsOn(run.id, "cancel").length > 0 ||
+      hadRival(state, ({ singleton }) => singleton?.mode === "cancel") ||
       (workflow?.overlap === "cancel" && line.at(-1)?.view.workflowName) ||
       line.some((each) => each && isLeftBehind(each));
     return hasReason ? undefined : "a run is cancelled only for a reason";
   },
-  skipped({ ledger, run: { view }, workflow }) {
+  skipped(state) {
+    const { view } = state.end;
     const hasReason =
       view.callName === "sequel" ||
-      (view.workflowName && /skip|queue/.test(workflow.overlap)) ||
-      ledger.versionsOf(view.functionName).some(({ debounce }) => debounce);
+      (view.workflowName && /skip|queue/.test(state.workflow.overlap)) ||
+      (view.error.name === "Debounced" && wasDebounced(state)) ||
+      (view.error.name === "Singleton" && hadRival(state, ({ singleton }) => /skip|queue/.test(singleton?.mode))) ||
+      (view.error.name === "Expired" && state.passes.length === 0 && hasPassed(state, "startWithin", view.createdAt));
     return hasReason ? undefined : "a run is skipped only for a reason";
   },
 };

@@ -1,10 +1,18 @@
 import { DAY, HOUR, MINUTE, parseDuration } from "../../lib/rules/duration.ts";
 import { createDeployment } from "../support/deployment.ts";
-import { INVARIANTS } from "./invariants.ts";
 import { Ledger } from "./ledger.ts";
-import { ACTIONS, deploy, look, retry } from "./operator.ts";
+import { ACTIONS, deploy, look, resumeAll, retry } from "./operator.ts";
 import { judgeEnds } from "./outcomes.ts";
+import { LIMITS } from "./promises/limits.ts";
+import { RUNS } from "./promises/runs.ts";
+import { STOPS } from "./promises/stops.ts";
+import { TRIGGERED } from "./promises/triggers.ts";
+import { TURNS } from "./promises/turns.ts";
+import { UNDOS } from "./promises/undos.ts";
 import { interpret } from "./reference.ts";
+
+/** What the docs promise across runs. Each gives a description of every breach that the ledger shows. */
+const INVARIANTS = { ...RUNS, ...LIMITS, ...TURNS, ...STOPS, ...UNDOS, ...TRIGGERED };
 
 /** Less than the retention, so that every end is seen. */
 const LOOK_EVERY_MS = 20 * DAY;
@@ -19,7 +27,7 @@ class Halt extends Error {}
 function createScene(story, options) {
   const cog = createDeployment([], options);
   const { world, troubles } = cog;
-  const ledger = new Ledger(world);
+  const ledger = new Ledger(world, Object.values(story.skewMs ?? {}).some(Boolean));
   const scene = { ...cog, ledger, workflow: story.workflow, outside: { isMended: false }, paused: new Set(), calls: 0 };
   world.onProcess = (process) => {
     const roleOf = (role) => (role in story.programs ? "workers" : role === "api" ? "api" : "clock");
@@ -60,7 +68,7 @@ async function wait(scene, ms) {
   } while (left > 0);
 }
 
-const unfinished = ({ ledger }) => ledger.present.filter(({ view }) => !view.finishedAt);
+const unfinished = ({ ledger }) => ledger.present.filter(({ view }) => !view.finishedAt || view.undo === "running");
 const show = (ledger, runs) => runs.map(({ id, view }) => `${ledger.nameOf(id)} is ${view.status}`).join(", ");
 
 async function finish(scene) {
@@ -79,10 +87,14 @@ const eachProgram = (programs, change) =>
 async function mendAndRetry(scene) {
   const { ledger } = scene;
   scene.outside.isMended = true;
-  await deploy(scene, eachProgram(scene.programs, { isRemoved: false, schema: undefined, debounce: undefined }));
+  const obstacles = ["isRemoved", "schema", "debounce", "singleton", "cancelOn", "startWithin", "finishWithin"];
+  await deploy(scene, eachProgram(scene.programs, Object.fromEntries(obstacles.map((name) => [name, undefined]))));
   await wait(scene, 2 * MINUTE);
+  // A run that has only its calls left meets no worker, and so keeps the deadline that its function had.
+  const keepsDeadline = ({ view, start }) =>
+    start?.finishWithin || (start?.call && ledger.versionsOf(view.functionName)[0].finishWithin);
   const isWanted = ({ view, bulk, start }) =>
-    !view.parentId && !bulk && !start?.hasHugeCall && view.status !== "succeeded";
+    !view.parentId && !bulk && !start?.hasHugeCall && !keepsDeadline({ view, start }) && view.status !== "succeeded";
   const roots = ledger.present.filter(isWanted);
   for (const root of roots) await retry(scene, root);
   await finish(scene);
@@ -99,10 +111,6 @@ async function outliveRetention(scene) {
     .filter((key) => /^(run|leaf)#/.test(key));
   const left = [...world.bucket.objects.keys(), ...parts];
   ledger.require(left.length === 0, "retention holds", () => `no run is left, but ${left.join(", ")}`);
-}
-
-async function resumeAll(scene) {
-  for (const fn of scene.paused) await ACTIONS.resume(scene, { fn });
 }
 
 async function act(scene, story) {

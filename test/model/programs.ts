@@ -8,8 +8,23 @@ const { constant, constantFrom, record } = fc;
 export const CALLEES = { top: ["left", "right", "middle"], middle: ["left", "right"], left: [], right: [] };
 export const FUNCTION_NAMES = Object.keys(CALLEES);
 
-export const eventName = constantFrom("message", "close");
+export const eventName = constantFrom("chat.message", "chat.close");
 export const eventKey = constantFrom(undefined, undefined, "blue");
+
+export const DEBOUNCE_PERIOD = "30s";
+
+/** Each form of `on`, and what it means. */
+export const TRIGGERS = {
+  name: { on: "chat.message", matches: ({ name }) => name === "chat.message" },
+  glob: { on: "chat.*", matches: ({ name }) => name !== undefined },
+  overlapping: { on: ["chat.close", "chat.c*"], matches: ({ name }) => name === "chat.close" },
+  where: {
+    on: { event: "chat.message", where: { "plan.tier": ["pro", "team"] } },
+    matches: ({ name, data }) => name === "chat.message" && data.plan.tier !== "free",
+  },
+};
+
+export const CANCEL_ON = { event: "chat.close", key: ({ tag }) => (tag === "a" ? "blue" : "red") };
 
 export function workOf({ maybe, pick }) {
   return record({
@@ -20,6 +35,8 @@ export function workOf({ maybe, pick }) {
     error: pick({ ownError: constant("own"), aggregateError: constant("aggregate") }, constantFrom("plain", "fatal")),
     failsOnlyFor: maybe("map", constant("b"), 4),
     result: maybe("oddResult", constantFrom("methods", "error", "date", "buffer", "response"), 4),
+    retry: maybe("stepRetry", record({ attempts: constantFrom(2, 3), delay: constantFrom("3s", "5m") })),
+    undo: maybe("undo", record({ takes: constantFrom(0, "10s"), fails: constantFrom(0, 0, 0, 1, 99) })),
   });
 }
 
@@ -63,13 +80,15 @@ function operationsOf(features, name) {
     sleep: one(sleep),
     computedSleep: one(sleep.map((op) => ({ ...op, isComputed: true }))),
     wait: one(wait),
+    // Only functions that nothing triggers send, so there is no circle.
+    send: one(fn ? record({ op: constant("send"), name: eventName, key: eventKey }) : work),
     invoke: one(caught(invoke)),
     map: one(caught(map)),
     all: one(together("all", pick({ work, sleep, wait, invoke }))),
     race: one(together("race", pick({ work: steadyWork, sleep, raceOfWaits: wait, invoke }))),
     listen: fc.tuple(round, sleep).map(([listen, rest]) => [listen, rest, listen, rest, listen]),
     repeatedFailure: constant(Array(3).fill({ op: "work", takes: 0, fails: 1, error: "plain" })),
-    longWait: invoke.map((first) => [first, { op: "wait", name: "close", timeout: "1y" }]),
+    longWait: invoke.map((first) => [first, { op: "wait", name: "chat.close", timeout: "1y" }]),
     lateRetry: wait.map((last) => [
       { op: "sleep", for: "14d" },
       { op: "work", takes: 0, fails: 1, error: "fatal" },
@@ -84,19 +103,34 @@ export const withId = (op, id) => ({
   ...(op.of && { of: op.of.map((branch, at) => withId(branch, `${id}.${at}`)) }),
 });
 
-export const optionsOf = ({ maybe }) => ({
+export const optionsOf = ({ has, maybe }) => ({
   attempts: constantFrom(1, 2, 3),
-  concurrency: maybe("concurrency", constantFrom(1, 2)),
+  concurrency: maybe(
+    "concurrency",
+    // The key is the input's tag.
+    has("keys") ? constantFrom(1, 2, { limit: 1 }, { limit: 1, total: 2 }, { limit: 2, total: 2 }) : constantFrom(1, 2),
+  ),
+  singleton: maybe("singleton", record({ mode: constantFrom("skip", "cancel", "queue"), isKeyed: fc.boolean() })),
+});
+
+export const deadlinesOf = ({ maybe }) => ({
+  startWithin: maybe("deadlines", constantFrom("20s", "90s"), 4),
+  finishWithin: maybe("deadlines", constantFrom("30s", "4m"), 4),
 });
 
 function programOf(features, name) {
   const { maybe } = features;
   const lists = fc.array(operationsOf(features, name), { maxLength: name === "top" ? 3 : 2, size: "max" });
+  const debounce = record({ period: constant(DEBOUNCE_PERIOD), maxDelay: constantFrom(undefined, "50s") });
   return record({
     name: constant(name),
     ...optionsOf(features),
+    ...deadlinesOf(features),
+    trigger:
+      CALLEES[name].length === 0 ? maybe("trigger", constantFrom(...Object.keys(TRIGGERS))) : constant(undefined),
+    cancelOn: maybe("cancelOn", constant(true), 3),
     startsPerMinute: maybe("rateLimit", constantFrom(1, 3), 4),
-    debounce: name === "right" ? maybe("debounce", constant("5s"), 3) : constant(undefined),
+    debounce: name === "right" ? maybe("debounce", debounce) : constant(undefined),
     schema: maybe("schema", constantFrom("future", "stamped")),
     ops: fc
       .tuple(operationsOf(features, name), lists, fc.boolean())

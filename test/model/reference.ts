@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { HOUR, parseDuration } from "../../lib/rules/duration.ts";
 import { ERROR_MESSAGE } from "./code.ts";
-import { TOLERANCE_MS } from "./ledger.ts";
+import { asksOf, reaches, TOLERANCE_MS } from "./ledger.ts";
 import { leavesOf } from "./programs.ts";
 
 // The reference interpreter. It goes through a program with no engine, and works out from the ledger what each
@@ -27,16 +27,27 @@ const KEEPS_MEANING = {
 };
 
 /** The events that a wait may be given, oldest first. One that came as the run was created may count or not. */
-function eventsFor({ ledger, run, taken, knownSince }, { name, key }) {
+function eventsFor({ ledger, run, taken, knownSince, askedAt }, { name, key }) {
+  const createdAt = Date.parse(run.view.createdAt);
+  // Before the wait has begun, only clocks can say which came first.
+  const isClear = ({ at, runId }) =>
+    (!ledger.isSkewed && !runId) || at > Math.min(createdAt + TOLERANCE_MS, askedAt + 500);
   return ledger.events
     .filter((event) => event.name === name && (key ?? event.key) === event.key && !taken.has(event.data.event))
-    .filter(({ at }) => at >= Date.parse(run.view.createdAt) - 2 * TOLERANCE_MS)
-    .map((event) => ({ ...event, isOwed: event.turn > knownSince }));
+    .filter(({ at }) => at >= createdAt - 2 * TOLERANCE_MS)
+    .filter((event) => reaches(event, run.view) && event.data.event !== run.view.reqBody?.event)
+    .map((event) => ({ ...event, isOwed: event.turn > knownSince && event.storedAt && isClear(event) }));
 }
 
 const owedEvent = (state, op) => eventsFor(state, op).find(({ isOwed }) => isOwed);
 
-const askedFor = ({ asks }, { id }) => asks.flatMap(({ op }) => leavesOf(op)).filter((op) => op.id === id);
+const askedFor = ({ asks }, { id }) => asksOf([{ asks }], id);
+
+/** When the step was undone, after which it is to run again. */
+const undoneIn = (ledger, run, op) =>
+  leavesOf(op).flatMap(({ id }) =>
+    ledger.undosOf(run.id, id).flatMap(({ end }) => (end?.hasFailed === false ? end.turn : [])),
+  );
 
 function isChildResult({ ledger, run }, op, value) {
   const child = ledger.runs.get(value?.runId);
@@ -51,10 +62,13 @@ function isChildResult({ ledger, run }, op, value) {
 export const asJson = (value) => value && JSON.parse(JSON.stringify(value));
 
 const VALUES = {
-  work({ ledger, run }, op, value) {
-    const works = ledger.worksOf(run.id, op.id);
+  work({ ledger, run, turn }, op, value) {
+    const undos = undoneIn(ledger, run, op);
+    const nextUndo = undos.find((each) => each > turn) ?? Infinity;
+    const works = ledger.worksOf(run.id, op.id).filter((work) => work.turn < nextUndo);
     const { end } = works[value?.nth - 1] ?? {};
     if (value?.step !== op.id || !end || end.hasFailed) return "a step gives what its work returned";
+    if (undos.some((each) => end.turn < each && each < turn)) return "a step that was undone runs again";
     if (value.nth < works.length) return "a step whose result was saved never runs again";
     if (isRefused(end.result) || !isDeepStrictEqual(value.odd, KEPT_AS[end.result]))
       return "a result is kept, or refused by name";
@@ -71,8 +85,10 @@ const VALUES = {
     }
     const event = eventsFor(state, op).find(({ data }) => isDeepStrictEqual(data, value));
     if (!event) return "a wait gets only an event that is news to its run";
-    if (owed?.turn < event.turn) return "no event is lost";
+    const isOneSender = !owed?.runId && !event.runId;
+    if (isOneSender ? owed?.turn < event.turn : owed?.storedAt < event.at - TOLERANCE_MS) return "no event is lost";
   },
+  send: (_state, _op, value) => (value.id ? undefined : "an event has an id"),
   invoke(state, op, value) {
     const isAsked = askedFor(state, op).some(({ fn, tag }) => fn === value?.fn && tag === value.tag);
     if (!isAsked || !isChildResult(state, op, value)) return "an invoke gives the result of what it asked for";
@@ -113,10 +129,18 @@ const branchError = (state, { of }, error) => {
 };
 
 const ERRORS = {
-  work({ ledger, run }, op, error) {
+  work({ ledger, run, turn }, op, error) {
     const ends = ledger.worksOf(run.id, op.id).flatMap(({ end }) => end ?? []);
     const namesThePlace = error.message.includes(op.id) && error.message.includes("odd");
     if (ends.some(({ hasFailed, result }) => !hasFailed && isRefused(result)) && namesThePlace) return undefined;
+    const failures = ends.filter((end) => end.hasFailed && end.turn < turn).length;
+    if (
+      failures > 0 &&
+      failures < op.retry?.attempts &&
+      op.error !== "fatal" &&
+      ledger.isUndisturbed({ runId: run.id })
+    )
+      return "only a step's last error reaches the function";
     if (ends.some(({ hasFailed }) => hasFailed) && KEEPS_MEANING[op.error](error)) return undefined;
     if (ends.some(({ hasFailed, result }) => !hasFailed && result)) return "a result is kept, or refused by name";
     return ends.some(({ hasFailed }) => hasFailed)
@@ -125,6 +149,7 @@ const ERRORS = {
   },
   sleep: () => "replay judges nothing again",
   wait: () => "replay judges nothing again",
+  send: ({ ledger, run }) => (ledger.isUndisturbed({ runId: run.id }) ? "a sound request is answered" : undefined),
   invoke: childError,
   map: childError,
   all: branchError,
@@ -158,21 +183,37 @@ function lateness(state, op, got) {
 export function interpret(ledger, run) {
   const passes = ledger.passesOf(run.id);
   const asks = passes.flatMap((pass) => pass.asks);
-  const knownSince = Math.min(run.seen.turn, passes[0]?.turn ?? run.seen.turn);
+  const cause = ledger.events[run.view.reqBody?.event - 1];
+  const knownSince = Math.min(
+    run.seen.turn,
+    passes[0]?.turn ?? Infinity,
+    cause && !cause.runId ? cause.turn : Infinity,
+  );
   const saved = new Map();
   for (const pass of passes) {
     const taken = new Set();
     for (const { op, got } of pass.asks.filter(({ got }) => got)) {
       const { at: askedAt } = asks.find((ask) => ask.op.id === op.id);
-      const state = { ledger, run, asks, knownSince, began: passes[0].turn, taken, askedAt, at: got.at };
+      const state = {
+        ledger,
+        run,
+        asks,
+        knownSince,
+        began: passes[0].turn,
+        taken,
+        askedAt,
+        at: got.at,
+        turn: got.turn,
+      };
       let verdict = null;
-      if (saved.has(op.id)) {
-        const isSame = !got.error && isDeepStrictEqual(got.value, saved.get(op.id));
+      const known = saved.get(op.id);
+      if (known && !undoneIn(ledger, run, op).some((turn) => known.turn < turn && turn < got.turn)) {
+        const isSame = !got.error && isDeepStrictEqual(got.value, known.value);
         verdict = isSame ? undefined : "a finished step gives the same on every replay";
       } else if (got.error) verdict = ERRORS[op.op](state, op, got.error);
       else {
         verdict = VALUES[op.op](state, op, got.value) ?? lateness(state, op, got);
-        saved.set(op.id, got.value);
+        saved.set(op.id, got);
       }
       const shown = () => (got.error ? `threw ${got.error}` : `gave ${JSON.stringify(got.value)?.slice(0, 500)}`);
       ledger.require(!verdict, verdict, () => `${op.id} of ${ledger.nameOf(run.id)} ${shown()}`);

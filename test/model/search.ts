@@ -5,14 +5,14 @@ import { storyOf } from "./stories.ts";
 import { tell } from "./tell.ts";
 
 const SHRINK_MS = 30_000;
-const HARSH_ONE_IN = 7;
+const HARSH_ONE_IN = 4;
 
 const stories = new Map(THEME_NAMES.map((theme) => [theme, storyOf(featuresOf(theme))]));
 
 export const caseOf = (seed) => ({
   seed,
   theme: THEME_NAMES[seed % THEME_NAMES.length],
-  harsh: seed % HARSH_ONE_IN === 0,
+  harsh: Math.floor(seed / THEME_NAMES.length) % HARSH_ONE_IN === 1,
 });
 
 /**

@@ -1,12 +1,13 @@
 import fc from "fast-check";
 import { editsOf } from "./edits.ts";
-import { eventKey, eventName, FUNCTION_NAMES, programsOf } from "./programs.ts";
+import { deadlinesOf, eventKey, eventName, FUNCTION_NAMES, programsOf } from "./programs.ts";
 
 // A story is some programs, and what an operator does to them. `operator.ts` does it.
 
 const { constant, constantFrom, record } = fc;
 
-function startOf({ maybe }) {
+function startOf(features) {
+  const { maybe } = features;
   const call = record({
     fn: constantFrom("left", "right"),
     concurrency: constantFrom(undefined, 1),
@@ -19,6 +20,10 @@ function startOf({ maybe }) {
     call: maybe("calls", call, 3),
     hasHugeCall: maybe("hugeCall", constant(true), 16),
     user: maybe("boundKey", constant("other")),
+    tag: maybe("keys", constant("b")),
+    priority: maybe("priority", constantFrom(-1, 5)),
+    retry: maybe("startRetry", record({ attempts: constantFrom(1, 4) }), 3),
+    ...deadlinesOf(features),
   };
 }
 
@@ -41,7 +46,7 @@ function actionsOf(features) {
   const edits = editsOf(features);
   const deploy = (edit) => act({ do: constant("deploy"), edit });
   const event = { do: constant("event"), name: eventName, key: eventKey };
-  const keyedEvent = { do: constant("event"), name: constant("message"), idempotencyKey: constant("once") };
+  const keyedEvent = { do: constant("event"), name: constant("chat.message"), idempotencyKey: constant("once") };
   const keyedStart = {
     do: constant("start"),
     fn: constant("left"),
@@ -55,9 +60,14 @@ function actionsOf(features) {
     functionName: constantFrom(undefined, ...FUNCTION_NAMES),
   };
   const restart = inTurn(act(onRun("cancel", roots), soon), act(onRun("retry", roots), soon));
+  const several = (fields, wait) =>
+    fc.array(act({ ...startOf(features), ...fields }, wait), { minLength: 3, maxLength: 5 }).map((each) => each.flat());
   return pick({
     ...Object.fromEntries(Object.entries(edits).map(([name, edit]) => [name, deploy(edit)])),
     start: act(startOf(features)),
+    crowd: several({ fn: constant("left") }, soon),
+    debounce: several({ fn: constant("right") }, constantFrom("20s", "20s", "1s", "40s")),
+    pauseRun: inTurn(act(onRun("pauseRun")), atTimes(act(onRun("resumeRun")))),
     keyedStart: act(keyedStart),
     event: act(event),
     keyedEvent: inTurn(act(keyedEvent, constant("20h")), act(keyedEvent, constantFrom("20h", 0)), act(keyedEvent)),
@@ -71,7 +81,10 @@ function actionsOf(features) {
       act(onRun("retry", roots)),
     ),
     lateRetry: inTurn(act(event, constant("33d")), act(onRun("retry", roots))),
-    longWait: inTurn(act(startOf(features), constant("31d")), act({ do: constant("event"), name: constant("close") })),
+    longWait: inTurn(
+      act(startOf(features), constant("31d")),
+      act({ do: constant("event"), name: constant("chat.close") }),
+    ),
     mend: act({ do: constant("mend"), isMended: fc.boolean() }),
     pause: act({ do: constantFrom("pause", "resume"), fn: constantFrom(...FUNCTION_NAMES) }),
     bulk: act(bulk),
@@ -90,7 +103,10 @@ export function storyOf(features) {
   const { has, maybe } = features;
   const skew = constantFrom(0, 2000, -2000);
   const first = record({ ...startOf(features), wait: constantFrom(0, "nothing", "1s", "2m") });
-  const workflow = record({ overlap: constantFrom("allow", "skip", "queue", "cancel") });
+  const workflow = record({
+    overlap: constantFrom("allow", "skip", "queue", "cancel"),
+    priority: maybe("priority", constant(5)),
+  });
   // Shrinking goes in this order, and each action that it drops makes the rest of it quicker.
   return record({
     skewMs: maybe("skew", record({ api: skew, clock: skew, workers: skew })),

@@ -45,6 +45,9 @@ function happenings(ledger) {
     }
   }
   for (const work of ledger.works) lines.push([work, `${ledger.nameOf(work.runId)} ${work.op.id} starts its work`]);
+  for (const event of ledger.events)
+    if (event.runId) lines.push([event, `${ledger.nameOf(event.runId)} sends event ${event.data.event}`]);
+  for (const undo of ledger.undos) lines.push([undo, `${ledger.nameOf(undo.runId)} ${undo.op.id} starts its undo`]);
   for (const { id, ends, gone } of ledger.runs.values()) {
     for (const end of ends)
       lines.push([end, `${ledger.nameOf(id)} is seen ${end.view.status} ${end.view.error?.message ?? ""}`]);
