@@ -8,9 +8,18 @@ import { awsError } from "../lib/testing/service.ts";
 import type { World } from "../lib/testing/world.ts";
 import { deployed, enqueue, START, until } from "./simulated.ts";
 
-/** Seconds from the end of 5 s of DynamoDB errors, which begin as the runs do, until the last has succeeded. */
-export async function measureRecovery(count: number, { sqsFailsToo = false } = {}): Promise<number> {
-  const { world } = deployed([defineFunction({ name: "work", timeout: "15m", run: () => "done" })]);
+const OUTAGE_MS = 5000;
+
+/**
+ * Seconds from the end of 5 s of DynamoDB errors until the last run has succeeded.
+ * The errors begin once `afterStarts` runs have started, so with calls of every kind under way.
+ */
+export async function measureRecovery(count: number, { sqsFailsToo = false, afterStarts = 0 } = {}): Promise<number> {
+  let [starts, healsAt] = [0, 0];
+  const run = (): void => {
+    if (++starts === afterStarts) healsAt = world.now + OUTAGE_MS;
+  };
+  const { world } = deployed([defineFunction({ name: "work", timeout: "15m", run })]);
   const endedAt = new Map<string | undefined, number>();
   world.table.watchers.add((_, item) => {
     if (item?.status?.S === "succeeded" && !endedAt.has(item.pk?.S)) endedAt.set(item.pk?.S, world.now);
@@ -18,7 +27,7 @@ export async function measureRecovery(count: number, { sqsFailsToo = false } = {
   world.isDelivering = false;
   await enqueue(world, "work", count);
   world.isDelivering = true;
-  const healsAt = world.now + 5000;
+  if (afterStarts === 0) healsAt = world.now + OUTAGE_MS;
   world.intercept = ({ service }, perform) =>
     world.now < healsAt && (service === "dynamodb" || sqsFailsToo)
       ? Promise.reject(awsError("InternalServerError", "The service is down"))

@@ -1,5 +1,5 @@
-import type { PerRun } from "./counts.ts";
 import type { Usage } from "./meter.ts";
+import type { Shape } from "./shapes.ts";
 import type { Billable } from "./template.ts";
 
 /** List prices in us-east-1, December 2026, in dollars for one. No free tier is taken off. */
@@ -32,6 +32,9 @@ const ACCESS_LOG_BYTES = 100;
 /** On an idle queue, each polling every 20 s. */
 const IDLE_POLLERS = 2;
 
+/** Of a run's calls, the api makes the write and the send. */
+const API_CALLS = 2;
+
 const MINUTES_A_MONTH = 30 * 24 * 60;
 const GB = 2 ** 30;
 
@@ -41,16 +44,16 @@ export function total(bill: Bill): number {
   return Object.values(bill).reduce((sum, dollars) => sum + dollars, 0);
 }
 
-/** A million plain runs in a month, each started by a request of its own. */
-export function millionRuns(run: PerRun, logBytes: number, { memoryGb }: Billable): Bill {
+/** A million runs in a month, each started by a request of its own, with their deletion and 100 ms of function. */
+export function millionRuns(run: Shape, logBytes: number, { memoryGb }: Billable): Bill {
   const gbSeconds =
-    memoryGb.worker * (FUNCTION_SECONDS + (run.calls / 2) * CALL_SECONDS) +
-    memoryGb.api * (run.calls / 2) * CALL_SECONDS;
+    memoryGb.worker * (FUNCTION_SECONDS + (run.calls - API_CALLS) * CALL_SECONDS) +
+    memoryGb.api * API_CALLS * CALL_SECONDS;
   return {
     gateway: 1e6 * PRICE.gatewayRequest,
     // A send, a receive and a delete.
     queue: 3e6 * PRICE.queueRequest,
-    table: 1e6 * run.writeUnits * PRICE.writeUnit,
+    table: 1e6 * (run.withDeletion * PRICE.writeUnit + run.readUnits * PRICE.readUnit),
     compute: 1e6 * (2 * PRICE.lambdaRequest + gbSeconds * PRICE.lambdaGbSecond),
     logs: ((1e6 * (logBytes + 2 * PLATFORM_LOG_BYTES + ACCESS_LOG_BYTES)) / GB) * PRICE.logGb,
     // RunMilliseconds: one metric, however many runs.
@@ -59,7 +62,7 @@ export function millionRuns(run: PerRun, logBytes: number, { memoryGb }: Billabl
 }
 
 /** Keeping a million runs for 30 days. */
-export function millionKept(run: PerRun, { hasPointInTimeRecovery }: Billable): number {
+export function millionKept(run: Shape, { hasPointInTimeRecovery }: Billable): number {
   return ((1e6 * run.storedBytes) / GB) * (PRICE.tableGbMonth + (hasPointInTimeRecovery ? PRICE.recoveryGbMonth : 0));
 }
 

@@ -1,9 +1,7 @@
 import pMap from "p-map";
-import { INDEXES, type IndexDefinition } from "../lib/aws/table-definition.ts";
 import { createKey } from "../lib/engine/keys/keys.ts";
 import { defineFunction } from "../lib/index.ts";
 import { World } from "../lib/testing/world.ts";
-import { indexRow, itemBytes } from "../lib/testing/write-units.ts";
 import { meter, type Usage } from "./meter.ts";
 import { PLAIN_INPUT } from "./plain-input.ts";
 
@@ -22,9 +20,6 @@ const list = defineFunction({
   name: "list",
   run: (count) => Array.from({ length: Number(count) }, (_, index) => index),
 });
-
-/** DynamoDB bills this much storage for each item and index row, beside its attributes. */
-const ROW_OVERHEAD_BYTES = 100;
 
 type Post = (path: string, body: unknown) => Promise<void>;
 
@@ -58,7 +53,6 @@ function checkAllSucceeded({ table }: World, wanted: number): void {
 export interface PerRun {
   calls: number;
   writeUnits: number;
-  storedBytes: number;
   /** Write units a second, at 10,000 runs a second. */
   hottestPartition: number;
 }
@@ -69,14 +63,9 @@ export async function countPlainRuns(count: number): Promise<PerRun> {
     await pMap(Array(count), () => post("/api/plain", PLAIN_INPUT), { concurrency: 16 });
   });
   checkAllSucceeded(world, count);
-  const run = world.table.items.values().find(({ kind }) => kind?.S === "run");
-  const rows = [run, ...Object.values<IndexDefinition>(INDEXES).map((index) => indexRow(index, run))].filter(
-    (row) => row !== undefined,
-  );
   return {
     calls: usage.calls / count,
     writeUnits: usage.writeUnits / count,
-    storedBytes: rows.reduce((sum, row) => sum + itemBytes(row) + ROW_OVERHEAD_BYTES, 0),
     hottestPartition: Math.round((Math.max(...usage.byPartition.values()) / count) * 10_000),
   };
 }

@@ -8,6 +8,7 @@ import { measureColdStarts } from "./cold-start.ts";
 import { countChildren, countIdleSweep, countPlainRuns, countSteps } from "./counts.ts";
 import type { Floor } from "./floor.ts";
 import type { LocalFigures } from "./local-mode.ts";
+import { countShapes } from "./shapes.ts";
 import { readBillable } from "./template.ts";
 
 const { quick, json } = parseArgs({ options: { quick: { type: "boolean" }, json: { type: "boolean" } } }).values;
@@ -21,6 +22,7 @@ const BARS = {
   writeUnitsPerRun: "at most 9",
   writeUnitsPerStep: "at most 2",
   usdPerMillion: "under 10",
+  usdPerMillionTypical: "none",
   floorRatio: "at least 0.8",
   coldStartRatio: "at most 1.25",
   apiGrowthRatio: "at most 1.1",
@@ -32,23 +34,30 @@ const BARS = {
   cronLagUnderBacklogMs: "at most 1,500, in simulated time",
 };
 
+const WRITE_UNIT_BARS = { plain: 8, typical: 11, delayed: 12, durable: 21, child: 10, childWithDeletion: 13, step: 1 };
+
 function stage<Result>(name: string, measure: () => Promise<Result>): Promise<Result> {
   if (!json) console.error(`Measuring ${name}`);
   return measure();
 }
 
 // Counts do not depend on time, so the synth may run beside them. Whatever is timed runs alone.
-const [stack, run, steps, children, sweep] = await stage("calls and write units", async () =>
+const [stack, run, steps, children, sweep, shapes] = await stage("calls and write units", async () =>
   Promise.all([
     readBillable("prod"),
     countPlainRuns(SIZES.counted),
     Promise.all((quick ? [10, 100] : [100, 1000]).map(countSteps)),
     Promise.all([SIZES.parts, 10 * SIZES.parts].map(countChildren)),
     countIdleSweep(),
+    countShapes(),
   ]),
 );
 const adversity = await stage("outages and backlogs, in simulated time", async () => ({
-  recoverySeconds: await measureRecovery(500),
+  // With no run begun, and with some under way.
+  recoverySeconds: Math.max(
+    await measureRecovery(quick ? 100 : 500),
+    await measureRecovery(quick ? 100 : 500, { afterStarts: 50 }),
+  ),
   lostHints: await measureLostHints(1_000_000),
   cronLagMs: await (quick ? measureCronLag(300, 1) : measureCronLag(20_000, 20)),
 }));
@@ -59,16 +68,29 @@ const cold = await stage("cold starts", () => measureColdStarts(SIZES.turns));
 const { answer: local } = await stage("local mode", () => inChild<LocalFigures>("local-mode.ts", SIZES));
 const bullMqPerSecond = quick ? undefined : await stage("BullMQ", () => measureBullMq(20_000));
 
-const million = millionRuns(run, printedBytes / floor.runs, stack);
+const plainLogBytes = printedBytes / floor.runs;
+const million = millionRuns(shapes.plain, plainLogBytes, stack);
+const typical = millionRuns(shapes.typical, plainLogBytes + shapes.typical.logBytes - shapes.plain.logBytes, stack);
 const idle = idleMonth(sweep, stack);
 const fixed = total(idle) + (million.metrics ?? 0);
-const perMillion = total(million) - (million.metrics ?? 0) + millionKept(run, stack);
+const perMillion = total(typical) - (typical.metrics ?? 0) + millionKept(shapes.typical, stack);
+
+const writeUnits: Record<keyof typeof WRITE_UNIT_BARS, number> = {
+  plain: shapes.plain.writeUnits,
+  typical: shapes.typical.writeUnits,
+  delayed: shapes.delayed.writeUnits,
+  durable: shapes.durable.writeUnits,
+  child: shapes.child.writeUnits,
+  childWithDeletion: shapes.child.withDeletion,
+  step: Math.max(...steps.map((step) => step.writeUnits)),
+};
 
 const figures: Record<keyof typeof BARS, number> = {
   callsPerRun: run.calls,
   writeUnitsPerRun: run.writeUnits,
-  writeUnitsPerStep: Math.max(...steps.map(({ writeUnits }) => writeUnits)),
+  writeUnitsPerStep: writeUnits.step,
   usdPerMillion: total(million),
+  usdPerMillionTypical: total(typical),
   floorRatio: floor.ratio,
   coldStartRatio: cold.workerRatio,
   apiGrowthRatio: cold.apiRatio,
@@ -86,11 +108,14 @@ const details = {
   importMs: cold.ms,
   localMode: local,
   inSimulatedTime: adversity,
+  shapes,
   perStep: steps,
   perChild: children,
   usd: {
     millionRuns: million,
-    keepingThem: millionKept(run, stack),
+    keepingThem: millionKept(shapes.plain, stack),
+    millionTypicalRuns: typical,
+    keepingTypicalRuns: millionKept(shapes.typical, stack),
     idleMonth: idle,
     month: { idle: total(idle), oneMillion: fixed + perMillion, hundredMillion: fixed + 100 * perMillion },
   },
@@ -100,12 +125,10 @@ const details = {
 const rounded = <Value>(value: Value): Value =>
   JSON.parse(JSON.stringify(value, (_, part) => (typeof part === "number" ? Number(part.toFixed(3)) : part)));
 
-if (json) console.log(JSON.stringify(rounded({ ...figures, details })));
+if (json) console.log(JSON.stringify(rounded({ ...figures, writeUnits, details })));
 else {
-  console.table(
-    Object.fromEntries(
-      Object.entries(rounded(figures)).map(([key, figure]) => [key, { figure, bar: BARS[key as keyof typeof BARS] }]),
-    ),
-  );
+  const rowsOf = (values: object, bars: object, prefix = ""): [string, object][] =>
+    Object.entries(rounded(values)).map(([key, figure]) => [prefix + key, { figure, bar: Reflect.get(bars, key) }]);
+  console.table(Object.fromEntries([...rowsOf(figures, BARS), ...rowsOf(writeUnits, WRITE_UNIT_BARS, "writeUnits.")]));
   console.dir(rounded(details), { depth: null });
 }

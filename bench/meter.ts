@@ -46,7 +46,10 @@ export async function meter(world: World, work: () => Promise<unknown>): Promise
     usage.writeUnits += units;
     usage.byPartition.set(partition, (usage.byPartition.get(partition) ?? 0) + units);
   };
+  let deletes = 0;
   const watch = (before: RawItem | undefined, after: RawItem | undefined): void => {
+    // TTL deletes for free, and is no call.
+    if (!after && deletes === 0) return;
     bill(`table ${(after ?? before)?.pk?.S}`, writeUnits(before, after));
     for (const [partition, units] of indexWrites(before, after)) bill(partition, units);
   };
@@ -61,12 +64,18 @@ export async function meter(world: World, work: () => Promise<unknown>): Promise
       usage.calls++;
       usage.byOperation[operation] = (usage.byOperation[operation] ?? 0) + 1;
     }
+    const mayDelete = Number(/^(DeleteItem|BatchWriteItem)$/.test(operation));
+    deletes += mayDelete;
     const reply: Exchange = Object(
-      await intercept(call, perform).catch((error: Error) => {
-        // A refused write is billed too.
-        if (error.name === "ConditionalCheckFailedException") bill(`table ${partition}`, writeUnits(input.Item));
-        throw error;
-      }),
+      await intercept(call, perform)
+        .catch((error: Error) => {
+          // A refused write is billed too.
+          if (error.name === "ConditionalCheckFailedException") bill(`table ${partition}`, writeUnits(input.Item));
+          throw error;
+        })
+        .finally(() => {
+          deletes -= mayDelete;
+        }),
     );
     if (/^(GetItem|Query|BatchGetItem)$/.test(operation)) {
       usage.readUnits += readUnits(input, reply);

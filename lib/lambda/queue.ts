@@ -14,7 +14,12 @@ export function queueHandler(
   afterwards?: (call: LambdaCall) => void,
 ): QueueHandler {
   const handle: QueueHandler = async ({ Records }, context) => {
-    const call = { requestId: context.awsRequestId, deadline: engine.clock.now() + context.getRemainingTimeInMillis() };
+    const startedAt = engine.clock.now();
+    const call = {
+      requestId: context.awsRequestId,
+      startedAt,
+      deadline: startedAt + context.getRemainingTimeInMillis(),
+    };
     const failed = await withTimeLeft(
       () => call.deadline - engine.clock.now(),
       () => readBatch(engine, Records, (body) => read(call, body)),

@@ -46,6 +46,7 @@ export class Lambdas {
       if (world.harsh) await world.harsh.wait(warm ? 1 : world.harsh.coldStartMs(role));
       const call: LambdaCall = {
         requestId: String(++this.#invocations),
+        startedAt: engine.clock.now(),
         deadline: engine.clock.now() + timeoutSeconds * 1000,
       };
       const spare = world.timers.add(world.now + timeoutSeconds * 1000, () => process.kill());

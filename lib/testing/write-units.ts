@@ -44,3 +44,11 @@ export function* indexWrites(
       if (row) yield [`${name} ${row[index.partitionKey]?.S}`, writeUnits(row)];
   }
 }
+
+/** DynamoDB bills this much storage for each item and index row, beside its attributes. */
+const ROW_OVERHEAD_BYTES = 100;
+
+export function storedBytes(item: RawItem): number {
+  const rows = [item, ...Object.values<IndexDefinition>(INDEXES).map((index) => indexRow(index, item))];
+  return rows.reduce((sum, row) => sum + (row ? itemBytes(row) + ROW_OVERHEAD_BYTES : 0), 0);
+}

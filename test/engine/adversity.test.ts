@@ -9,6 +9,10 @@ test("runs whose messages failed in an outage of DynamoDB go on within seconds o
   expect(await measureRecovery(60)).toBeLessThan(15);
 });
 
+test("so do those that were being claimed or recorded when it began", async () => {
+  expect(await measureRecovery(60, { afterStarts: 20 })).toBeLessThan(15);
+});
+
 test("and within the sweeper's time where their messages stay hidden", async () => {
   expect(await measureRecovery(60, { sqsFailsToo: true })).toBeLessThan(150);
 });

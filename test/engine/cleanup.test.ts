@@ -65,6 +65,8 @@ describe("bulk", () => {
     expect(await bulk(cog, "delete")).toMatchObject({ changed: 121 });
     expect((await cog.http("GET", `/v1/runs/${run.id}`)).code).toBe(404);
     const [job] = await cog.runs({ functionName: "_bulk" });
+    // The audits of its children hold nothing of theirs, and end at their first look.
+    await cog.world.advance("61s");
     expect(leftovers(cog).sort()).toEqual([`run#${open.id}`, `run#${job.id}`].sort());
     expect(await cog.http("POST", "/v1/bulk/delete", { status: "running" })).toMatchObject({
       code: 400,

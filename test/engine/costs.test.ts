@@ -15,6 +15,6 @@ test("one more step is 1 call and 1 write unit, at 100 steps as at 1,000", async
 
 test("a child costs no more in a long loop than in a short one", async () => {
   const [few, many] = [await countChildren(100), await countChildren(1000)];
-  expect(many.calls).toBeLessThanOrEqual(Math.min(5.3, few.calls * 1.02));
-  expect(many.writeUnits).toBeLessThanOrEqual(Math.min(14.2, few.writeUnits * 1.02));
+  expect(many.calls).toBeLessThanOrEqual(Math.min(4.3, few.calls * 1.02));
+  expect(many.writeUnits).toBeLessThanOrEqual(Math.min(10.2, few.writeUnits * 1.02));
 });

@@ -162,7 +162,7 @@ test("an item or a message of a newer format is left alone", async () => {
   };
   await world.table.call("PutItem", { TableName: world.settings.tableName, Item });
   world.queues.put("echo", JSON.stringify({ v: FORMAT_VERSION + 1 }), world.now);
-  await world.advance();
+  await world.advance("2s");
   expect(troubles).toEqual(Array(2).fill(expect.stringContaining("needs a newer Cog")));
   expect([...world.table.items.values()]).toContainEqual(Item);
 });

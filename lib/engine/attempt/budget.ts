@@ -1,11 +1,16 @@
 import type { Clock } from "../engine.ts";
 
+/** A call of Cog's own that takes longer than this was held up. */
+const SLOW_CALL_MS = 250;
+
 /** The time that one invocation has for a run, and what its steps have made of it. */
 export class Budget {
   readonly ms: number;
   readonly #clock: Clock;
   readonly #startedAt: number;
   readonly #running = new Set<{ since: number }>();
+  readonly #ownCalls = new Set<{ since: number }>();
+  #hadSlowCall = false;
   #longestMs = 0;
   #lastFinishedAt: number | undefined;
 
@@ -26,10 +31,27 @@ export class Budget {
 
   /** Whether the work that ran out of time had clearly less of it than a fresh invocation would give. */
   get wasUnfair(): boolean {
+    if (this.wasHeldUp) return true;
     if (this.#lastFinishedAt === undefined) return false;
     const [earliest] = this.#running;
     return (earliest?.since ?? this.#lastFinishedAt) - this.#startedAt > this.ms / 10;
   }
+
+  /** Whether saving or reading a step took time that was the function's. */
+  get wasHeldUp(): boolean {
+    const [earliest] = this.#ownCalls;
+    return this.#hadSlowCall || (earliest !== undefined && this.#clock.now() - earliest.since > SLOW_CALL_MS);
+  }
+
+  /** Call the result when the call has ended. */
+  readonly startOwnCall = (): (() => void) => {
+    const call = { since: this.#clock.now() };
+    this.#ownCalls.add(call);
+    return () => {
+      this.#hadSlowCall = this.wasHeldUp;
+      this.#ownCalls.delete(call);
+    };
+  };
 
   /** Call the result when the step has ended. */
   startStep(): (succeeded: boolean) => void {

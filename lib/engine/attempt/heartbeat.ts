@@ -1,4 +1,5 @@
 import type { Engine } from "../engine.ts";
+import { hasLingered } from "../runs/lingering.ts";
 import { longRunning } from "../runs/transitions.ts";
 import type { Lease } from "./lease.ts";
 import type { RunLog } from "./run-log.ts";
@@ -13,10 +14,12 @@ export function startHeartbeat(engine: Engine, lease: Lease, log: RunLog): () =>
   let isStopped = false;
 
   async function beat(count: number): Promise<void> {
+    const { rev } = lease.run;
     await log.flush();
     if (lease.isLost) return;
-    if (!lease.run.state.isLong || lease.progress !== lease.run.progress) await lease.write(longRunning);
-    else if (count % 2 === 0) await lease.refresh();
+    if (hasLingered(lease.run, engine.clock.now())) await lease.write(longRunning);
+    else if (lease.progress !== lease.run.progress) await lease.write((run) => run);
+    else if (count % 2 === 0 && lease.run.rev === rev) await lease.refresh();
   }
 
   function schedule(count: number): () => void {

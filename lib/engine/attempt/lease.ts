@@ -9,6 +9,7 @@ import { getRun, reviseRun } from "../runs/stored.ts";
 /** One call of a Lambda, which may work on several runs. */
 export interface LambdaCall {
   requestId: string;
+  startedAt: number;
   /** When Lambda ends the process. */
   deadline: number;
   /** Set when a function overran its timeout and is still running: only ending the process stops it. */
@@ -65,8 +66,11 @@ export class Lease {
     };
   }
 
-  async write(change: (run: RunRecord<Running>) => RunRecord): Promise<void> {
-    this.#see((await reviseRun(this.#engine, this.run, this.guard(change))).item);
+  /** Gives the run as it is stored afterwards, also if the lease is gone. */
+  async write(change: (run: RunRecord<Running>) => RunRecord): Promise<RunRecord | undefined> {
+    const { item } = await reviseRun(this.#engine, this.run, this.guard(change));
+    this.#see(item);
+    return item;
   }
 
   /** Before the first group is stored, so that whoever ends the run knows to cancel its children. */

@@ -12,7 +12,8 @@ import { inspect, scope } from "./scope.ts";
 
 const PART_CHARACTERS = 8000;
 const CHUNK_BYTES = 100_000;
-const INLINE_BYTES = 2048;
+/** Each write of a run is billed on all of it, so less is kept there while more writes are to come. */
+const INLINE_BYTES = { meanwhile: 1024, atOutcome: 2048 };
 const CUT_NOTICE = "The log has reached its limit of 10,000 lines. CloudWatch has the rest";
 
 function plainText(engine: Engine, text: string): string {
@@ -36,12 +37,16 @@ function shortened(data: unknown): unknown {
   return text.length > PART_CHARACTERS ? cut(text, PART_CHARACTERS) : data;
 }
 
-/** A run's log during one invocation. Lines go to CloudWatch at once, and to the table in chunks. */
+/** A run's log during one invocation. Lines go to CloudWatch at once, and to the run or its chunks later. */
 export class RunLog {
   readonly #engine: Engine;
   readonly #lease: Lease;
   /** JSON text of each line that is not stored yet. */
   readonly #pending: string[] = [];
+  /** The run's `log`, as far as is known. */
+  #inline: string;
+  /** A write that carried pending lines may have arrived. */
+  #isUnsure = false;
   #taken = 0;
   #stored: number | undefined;
   #flushing: Promise<void> = Promise.resolve();
@@ -49,6 +54,7 @@ export class RunLog {
   constructor(engine: Engine, lease: Lease) {
     this.#engine = engine;
     this.#lease = lease;
+    this.#inline = lease.run.log ?? "[]";
   }
 
   add(level: LogLevel, text: unknown, given?: unknown): void {
@@ -62,13 +68,10 @@ export class RunLog {
     this.#pending.push(JSON.stringify(data === undefined ? line : [...line, shortened(data)]));
   }
 
-  /** The whole log of a short run, which is cheaper to keep in the run itself. */
-  takeInline(): string | undefined {
-    const { run, wroteParts } = this.#lease;
-    if (run.log || run.hasParts || wroteParts || this.#pending.length === 0) return undefined;
-    const text = `[${this.#pending}]`;
-    if (Buffer.byteLength(text) > INLINE_BYTES) return undefined;
-    this.#pending.length = 0;
+  /** The whole log, for the write of the outcome to carry, if it is short. */
+  offerInline(): string | undefined {
+    const text = this.#whole(INLINE_BYTES.atOutcome);
+    this.#isUnsure ||= text !== undefined;
     return text;
   }
 
@@ -82,10 +85,31 @@ export class RunLog {
     return this.#flushing;
   }
 
+  /** A short log is cheaper to keep in the run itself, which TTL can then delete. */
+  #whole(mostBytes: number): string | undefined {
+    const { run, wroteParts, isLost } = this.#lease;
+    if (run.hasParts || wroteParts || isLost || this.#pending.length === 0) return undefined;
+    const text = `[${[this.#inline.slice(1, -1), ...this.#pending].filter(Boolean)}]`;
+    return Buffer.byteLength(text) <= mostBytes ? text : undefined;
+  }
+
+  /** Gives the number of pending lines that turn out to be in the run. */
+  async #storeInline(): Promise<number> {
+    const text = this.#whole(INLINE_BYTES.meanwhile);
+    if (text === undefined && !this.#isUnsure) return 0;
+    this.#isUnsure = true;
+    const { log = this.#inline } = (await this.#lease.write((run) => ({ ...run, log: text ?? run.log }))) ?? {};
+    const count = JSON.parse(log).length - JSON.parse(this.#inline).length;
+    this.#inline = log;
+    this.#isUnsure = false;
+    return this.#pending.splice(0, count).length;
+  }
+
   async #store(): Promise<void> {
     // A function that goes on logging must not keep this flush going.
-    for (let left = this.#pending.length; left > 0; ) {
-      const { run } = this.#lease;
+    let left = this.#pending.length;
+    for (left -= await this.#storeInline(); left > 0; ) {
+      const run = { ...this.#lease.run, log: this.#inline };
       this.#lease.wroteParts = true;
       const first = this.#stored ?? (await countLines(this.#engine, run, run.hasParts === true));
       let bytes = 0;

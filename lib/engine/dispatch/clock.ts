@@ -10,8 +10,10 @@ import type { Gate } from "../gates/gate.ts";
 import { lookAtGate } from "../gates/look.ts";
 import { lookAtSingleton, type Singleton } from "../gates/singleton.ts";
 import type { Watch } from "../gates/watch.ts";
+import type { Audit } from "../joins/audit.ts";
 import { lookAtGroup } from "../joins/look.ts";
 import type { Group } from "../joins/record.ts";
+import { lookAtAudit } from "../lifecycle/audit.ts";
 import { bulkFunction } from "../lifecycle/bulk.ts";
 import { lookAtNotice, type Notice, notify } from "../notices/notices.ts";
 import { lookAtTagEntry, type TagEntry } from "../runs/tags.ts";
@@ -25,13 +27,14 @@ import { lookAtRun } from "./look-at-run.ts";
 import { sweep } from "./sweep.ts";
 
 type ClockItem =
-  Group | Gate | SentEvent | FirstEvent | CallbackRecord | Notice | StoredValue | Singleton | Watch | TagEntry;
+  Group | Audit | Gate | SentEvent | FirstEvent | CallbackRecord | Notice | StoredValue | Singleton | Watch | TagEntry;
 
 async function lookAtItem(engine: Engine, call: LambdaCall, hint: Hint): Promise<void> {
   const item = await engine.table.get<ClockItem>(hint);
   // A timer for a `dueAt` that has since moved is out of date.
   if (!item || (hint.at !== undefined && !isDue(engine, item))) return;
   if (item.kind === "group") await follow(engine, await lookAtGroup(engine, item), call.deadline);
+  else if (item.kind === "audit") await follow(engine, await lookAtAudit(engine, item), call.deadline);
   else if (item.kind === "gate") await lookAtGate(engine, item);
   else if (item.kind === "event") await follow(engine, await lookAtEvent(engine, item), call.deadline);
   else if (item.kind === "callback") await lookAtCallback(engine, item);

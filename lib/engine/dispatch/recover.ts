@@ -4,6 +4,7 @@ import { failure } from "../../rules/failure.ts";
 import type { Engine } from "../engine.ts";
 import type { Gate } from "../gates/gate.ts";
 import { dropUnnamedHolds } from "../gates/holds.ts";
+import { parentThatNeeds } from "../lifecycle/retention.ts";
 import { fromItem, type RunItem } from "../runs/item.ts";
 import { statusListing } from "../runs/list.ts";
 import { endOf, isRunning, leaseOf, type Running, type RunRecord } from "../runs/record.ts";
@@ -108,6 +109,8 @@ export async function abandon(
 /** Plays DynamoDB's TTL. */
 export async function expireItems(engine: Engine): Promise<void> {
   const expired = { when: "#expiresAt <= :now", values: { now: engine.clock.now() / 1000 } };
-  for await (const items of engine.table.scan<Key>(expired))
-    await pMap(items, (item) => engine.table.delete(item, expired), { concurrency: 8 });
+  // Local mode may have been stopped through the time in which an audit takes a child off TTL.
+  const expire = async (item: Key & { parentId?: string }): Promise<unknown> =>
+    (await parentThatNeeds(engine, item)) ?? engine.table.delete(item, expired);
+  for await (const items of engine.table.scan<Key>(expired)) await pMap(items, expire, { concurrency: 8 });
 }

@@ -14,16 +14,24 @@ export interface Resent {
   probes: string[];
 }
 
-/** Runs are listed by their creation, which for one that has just woken from a long sleep is no sign of a backlog. */
+/**
+ * Runs are listed by their creation, which for one that has just woken from a long sleep is no sign of a backlog.
+ * Nor is one that lingers in its list until the lease of a dead worker ends.
+ */
 async function waitingSince(engine: Engine, oldest: Straggler[]): Promise<number> {
-  const runs = await readRuns(
-    engine,
-    oldest.flatMap(({ hint, isQueued }) => (isQueued ? hint : [])).slice(0, MIN_RESENDS),
+  const now = engine.clock.now();
+  const few = [true, undefined].flatMap((kind) =>
+    oldest.filter(({ isQueued }) => isQueued === kind).slice(0, MIN_RESENDS),
   );
-  const queuedSince = runs.flatMap((run) =>
-    run?.state.status === "queued" && !run.state.parkedAt ? (run.state.since ?? run.createdAt) : [],
-  );
-  return Math.min(...queuedSince, oldest.find(({ isQueued }) => !isQueued)?.since ?? engine.clock.now());
+  const keys = few.flatMap(({ hint }) => (hint.sk === "run" ? hint : []));
+  const runs = new Map((await readRuns(engine, keys)).map((run) => [run?.pk, run]));
+  const sinceOf = ({ hint, since, isQueued }: Straggler): number => {
+    const run = hint.sk === "run" ? runs.get(hint.pk) : undefined;
+    if (run?.state.status === "running") return run.state.leaseUntil;
+    if (!isQueued) return since;
+    return run?.state.status === "queued" && !run.state.parkedAt ? (run.state.since ?? run.createdAt) : now;
+  };
+  return Math.min(now, ...few.map(sinceOf));
 }
 
 /** One item that no worker can deal with must not make its whole queue look unread. */

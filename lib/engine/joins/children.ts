@@ -9,15 +9,16 @@ import { hintsFor } from "../runs/stored.ts";
 import { ended, restarted, stopped, unsettled } from "../runs/transitions.ts";
 import { type Hint, type Look, offerHints } from "../storage/hints.ts";
 import { payloadText } from "../storage/payloads.ts";
+import { openAudit } from "./audit.ts";
 import { childIds, inputOf, readPlanAt } from "./plans.ts";
 import { type Group, presetOf } from "./record.ts";
 
 const CANCELLED = presetOf("cancelled", failure("Cancelled", "Its parent has ended, or a call beside it failed"));
 
-function membership(group: Group, index: number): Membership {
+function membership(group: Group, index: number, auditAt: number | undefined): Membership {
   const limited = group.concurrency !== undefined && group.concurrency < group.total;
   const looksAt = limited ? "any" : group.onFailure === "cancel" ? "failure" : undefined;
-  return { group: group.sk, round: group.round, index, total: group.total, looksAt };
+  return { group: group.sk, round: group.round, index, total: group.total, looksAt, auditAt };
 }
 
 /** What becomes of a child that exists already: from a repeat of this very work, or from an earlier round. */
@@ -55,6 +56,7 @@ export async function placeChildren(engine: Engine, group: Group, from: number, 
   const calls = group.calls && (await payloadText(engine, group.calls));
   const { functionName, user, workflowName, scheduledFor, priority, depth, parentId, name: callName } = group;
   const inherited = { functionName, user, workflowName, scheduledFor, priority, depth, parentId, callName, calls };
+  const auditAt = await openAudit(engine, group, from, to);
 
   const hints: Hint[] = [];
   const place = async (index: number): Promise<Look[]> => {
@@ -64,7 +66,7 @@ export async function placeChildren(engine: Engine, group: Group, from: number, 
       ...inherited,
       id: idAt(index),
       input,
-      member: membership(group, index),
+      member: membership(group, index, auditAt),
     });
     const wanted = preset ? ended(engine, draft, preset.status, JSON.parse(preset.error)) : draft;
     const { run, created } = await createRun(engine, wanted);

@@ -40,7 +40,10 @@ export async function deleteRun(engine: Engine, known: RunRecord): Promise<boole
 }
 
 /** The parent that may yet need this run: one that is unfinished, or could be retried and would then repeat its work. */
-export async function parentThatNeeds(engine: Engine, run: RunRecord): Promise<RunRecord | undefined> {
+export async function parentThatNeeds(
+  engine: Engine,
+  run: Pick<RunRecord, "parentId">,
+): Promise<RunRecord | undefined> {
   const parent = run.parentId ? await getRun(engine, run.parentId) : undefined;
   return !parent || isDeleting(parent) || parent.state.status === "succeeded" ? undefined : parent;
 }

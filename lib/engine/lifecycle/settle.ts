@@ -3,7 +3,7 @@ import { stopListening } from "../events/cancel-on.ts";
 import { overlapGate } from "../gates/gate.ts";
 import { wakeWaiters } from "../gates/waiters.ts";
 import { cancelGroups } from "../joins/group.ts";
-import { reportToParent } from "../joins/report.ts";
+import { reportMissed, reportToParent } from "../joins/report.ts";
 import { noticeFailure } from "../notices/notices.ts";
 import { changeRun, type RunChange } from "../runs/change.ts";
 import type { Ended, RunRecord } from "../runs/record.ts";
@@ -30,6 +30,7 @@ export async function settle(engine: Engine, run: RunRecord<Ended>): Promise<Run
 /** The run as it is once settled, for a caller that is about to change it further. */
 export async function settleFirst(engine: Engine, run: RunRecord<Ended>): Promise<RunRecord> {
   const { item, looks } = await settle(engine, run);
-  await lookAgain(engine, ...looks);
+  const missed = run.state.stage === "settled" ? await reportMissed(engine, [run]) : [];
+  await lookAgain(engine, ...looks, ...missed);
   return item ?? run;
 }

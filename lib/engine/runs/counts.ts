@@ -2,6 +2,7 @@ import pMap from "p-map";
 import { orderAt, timeOf } from "../../rules/ids.ts";
 import type { Engine } from "../engine.ts";
 import type { Listing } from "../storage/listing.ts";
+import { readLingering } from "./lingering.ts";
 import { listingOf, listRuns, statusListing } from "./list.ts";
 import { LISTS } from "./lists.ts";
 import { OPEN, type RunRecord, type Status } from "./record.ts";
@@ -13,6 +14,7 @@ const SHARD_ROWS = 1000;
 const USER_RUNS = 2000;
 
 interface Row {
+  pk: string;
   order: string;
   functionName?: string;
 }
@@ -38,6 +40,8 @@ async function latestOf(engine: Engine, user: string, statuses?: readonly Status
   return (await listRuns(engine, { user, statuses }, { limit: USER_RUNS })).entries.map(({ item }) => item);
 }
 
+const keysOf = (rows: readonly Row[]): Set<string> => new Set(rows.map(({ pk }) => pk));
+
 /** For each function, how many of its runs are queued. Exact up to about 30,000 in all; then the queue's depth is asked too. */
 export async function countBacklog(
   engine: Engine,
@@ -48,7 +52,11 @@ export async function countBacklog(
     user === null
       ? await readRows(engine, statusListing(["queued"]))
       : { rows: await latestOf(engine, user, ["queued"]), isWhole: true };
-  const byFunction = Map.groupBy(rows, ({ functionName }) => functionName);
+  const running = keysOf(user === null && rows.length > 0 ? await readLingering(engine, { onlyQueued: true }) : []);
+  const byFunction = Map.groupBy(
+    rows.filter(({ pk }) => !running.has(pk)),
+    ({ functionName }) => functionName,
+  );
   const count = async (name: string): Promise<[string, number]> => [
     name,
     Math.max(byFunction.get(name)?.length ?? 0, isWhole ? 0 : ((await engine.queues.depth(name)) ?? 0)),
@@ -58,11 +66,13 @@ export async function countBacklog(
 
 export async function countOpen(engine: Engine, user: string | null): Promise<Record<(typeof OPEN)[number], number>> {
   const theirs = user === null ? undefined : await latestOf(engine, user, OPEN);
-  const count = async (status: Status): Promise<[Status, number]> => [
-    status,
-    (theirs?.filter((run) => run.state.status === status) ?? (await readRows(engine, statusListing([status]))).rows)
-      .length,
-  ];
+  const lingering = keysOf(theirs ? [] : await readLingering(engine));
+  const count = async (status: Status): Promise<[Status, number]> => {
+    if (theirs) return [status, theirs.filter((run) => run.state.status === status).length];
+    const { rows } = await readRows(engine, statusListing([status]));
+    const listed = rows.filter(({ pk }) => !lingering.has(pk)).length;
+    return [status, listed + (status === "running" ? lingering.size : 0)];
+  };
   return Object.fromEntries(await Promise.all(OPEN.map(count))) as Record<(typeof OPEN)[number], number>;
 }
 

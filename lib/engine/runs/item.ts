@@ -8,6 +8,7 @@ import {
   dueAtOf,
   hasEnded,
   nextUndo,
+  type Running,
   type RunRecord,
   type Slot,
   type State,
@@ -58,7 +59,7 @@ function fieldsOf(state: State): StateFields {
       return { ...fields, queuedAt: since, offeredBy: state.slot?.gate };
     }
     case "running": {
-      const { isLong, ...fields } = state;
+      const { isLong, listed, ...fields } = state;
       return fields;
     }
     default: {
@@ -68,12 +69,8 @@ function fieldsOf(state: State): StateFields {
   }
 }
 
-/**
- * A run stays in the queued list for the first moments of its lease. So a short run never pays for the two index
- * writes of the move, and the sweeper sees it either way.
- */
 function statusListOf({ state }: RunRecord): StatusList {
-  if (state.status === "running" && !state.isLong) return "queued";
+  if (state.status === "running" && !state.isLong) return state.listed?.as ?? "queued";
   return state.status === "queued" && state.parkedAt ? "parked" : state.status;
 }
 
@@ -118,8 +115,10 @@ export function fromItem(item: RunItem): RunRecord {
       case "queued":
         return { status, since: queuedAt, parkedAt, waitsFor: parkedAt ? waitsFor : undefined, slot };
       case "running": {
-        const isLong = item.statusKey?.startsWith("running#") || undefined;
-        return { status, lease, leasedAt, leaseUntil: leaseUntil ?? 0, slot, isLong, woken, crash };
+        const [as] = item.statusKey?.split("#") ?? [];
+        const isLong = as === "running" || undefined;
+        const listed: Running["listed"] = as === "delayed" || as === "waiting" ? { as, dueAt: dueAt ?? 0 } : undefined;
+        return { status, lease, leasedAt, leaseUntil: leaseUntil ?? 0, slot, isLong, listed, woken, crash };
       }
       default:
         return {

@@ -5,6 +5,7 @@ import type { Engine } from "../engine.ts";
 import { shardsOf } from "../storage/items.ts";
 import { type Listing, type ListPage, type Reading, readListings } from "../storage/listing.ts";
 import { fromItem, type RunItem } from "./item.ts";
+import { readLingering } from "./lingering.ts";
 import { LISTS, type StatusList } from "./lists.ts";
 import { belongsTo, OPEN, type RunRecord, type Status } from "./record.ts";
 import { tagListing } from "./tags.ts";
@@ -33,21 +34,8 @@ export function statusListing(statuses: readonly Status[]): Listing {
   return listingOf(...lists.map(LISTS.status));
 }
 
-const SHORT_SHARD_ROWS = 10;
-
-/**
- * A run that has only just started is still in the queued list. That is searched for it unless there is a backlog,
- * behind which half a second's delay does not matter.
- */
 async function listedUnder(engine: Engine, statuses: readonly Status[]): Promise<Listing> {
-  const listing = statusListing(statuses);
-  if (!statuses.includes("running") || statuses.includes("queued")) return listing;
-  const { index, partitions } = listingOf(LISTS.status("queued"));
-  const pages = await Promise.all(
-    partitions.map((partition) => engine.table.query({ index, partition, limit: SHORT_SHARD_ROWS })),
-  );
-  const short = partitions.filter((_, shard) => pages[shard]?.items.length && !pages[shard].next);
-  return { index, partitions: [...listing.partitions, ...short] };
+  return { ...statusListing(statuses), strays: statuses.includes("running") ? await readLingering(engine) : [] };
 }
 
 /** Every list that holds all the runs that match, the likely shortest first. */

@@ -56,6 +56,8 @@ export interface Running {
   slot?: Slot;
   /** It has kept its lease for a while, so it is in the running list, and due when that lease ends. */
   isLong?: true;
+  /** Until then it lingers where it was listed: here, or else in the queued list. */
+  listed?: { as: "delayed" | "waiting"; dueAt: number };
   /** Something that the run waits for has happened meanwhile. */
   woken?: true;
   /** JSON text of why the lease's holder died, where that is known. */
@@ -89,6 +91,8 @@ export interface Membership {
   total: number;
   /** The group wants a look whenever a child ends this way: to start the next, or to cancel the rest. */
   looksAt?: "any" | "failure";
+  /** When an audit looks at it first, if it has one. */
+  auditAt?: number;
 }
 
 /** What a run is asked to do, and by whom. */
@@ -125,6 +129,8 @@ export interface Attempts {
   nextAttempt: number;
   /** The latest attempt that was suspended: a claim for the same attempt goes on with it. */
   resumes?: number;
+  /** How many invocations in a row Cog's own waits have cut short. */
+  excused?: number;
   /** JSON text of the latest failed attempts. */
   failures?: string;
   /** The latest attempt that the function failed itself: over this step's error, or else over one of its own. */
@@ -267,7 +273,7 @@ export function dueAtOf(run: RunRecord): number | undefined {
   const { state } = run;
   if (nextUndo(run)) return run.undoing?.dueAt;
   if (state.status === "queued") return undefined;
-  if (state.status === "running") return state.isLong && state.leaseUntil;
+  if (state.status === "running") return state.isLong ? state.leaseUntil : state.listed?.dueAt;
   return state.status === "delayed" || state.status === "waiting" ? state.until : state.dueAt;
 }
 

@@ -1,3 +1,4 @@
+import { DAY, HOUR } from "../../rules/duration.ts";
 import { cut, type Failure, summaryOf } from "../../rules/failure.ts";
 import type { Engine } from "../engine.ts";
 import { soon } from "../storage/hints.ts";
@@ -26,6 +27,12 @@ export interface FailedAttempt {
 
 const FAILURES_KEPT = 10;
 
+/** This long after its first look, an audit takes the children that a parent still needs off TTL. */
+export const KEEP_AFTER_MS = 6 * HOUR;
+/** With less, an outage of the clock could let TTL come before that. */
+const AUDITED_RETENTION_MS = 7 * DAY;
+const TWO_SKEWS_MS = 10_000;
+
 export function queued(engine: Engine, run: RunRecord, slot?: Slot): RunRecord {
   if (run.paused || run.undoing) return waiting(run, undefined);
   return { ...run, state: { status: "queued", since: engine.clock.now(), slot } };
@@ -46,7 +53,11 @@ export function waiting(run: RunRecord, until: number | undefined): RunRecord {
 export function running(run: RunRecord, claim: Pick<Running, "lease" | "leaseUntil" | "slot">, now: number): RunRecord {
   const start = { startedAt: run.startedAt ?? now, attempt: run.nextAttempt, behind: undefined, busyUntil: undefined };
   const deadlines = { startBy: undefined, finishBy: run.finishBy ?? (run.allowanceMs && now + run.allowanceMs) };
-  return { ...run, ...start, ...deadlines, state: { ...claim, status: "running", leasedAt: now } };
+  const { state } = run;
+  // A deadline needs the run's place in `due`.
+  const lingers = (state.status === "delayed" || state.status === "waiting") && !deadlines.finishBy;
+  const listed = lingers && state.until !== undefined ? { as: state.status, dueAt: state.until } : undefined;
+  return { ...run, ...start, ...deadlines, state: { ...claim, status: "running", leasedAt: now, listed } };
 }
 
 export function longRunning(run: RunRecord<Running>): RunRecord {
@@ -69,9 +80,15 @@ export function atStage(run: RunRecord<Ended>, stage: Omit<Ended, "status" | "fi
   return { ...run, state: { status: run.state.status, finishedAt: run.state.finishedAt, ...stage } };
 }
 
+/** Whether an audit is sure to ask the child's parent after this write has arrived, and long before TTL. */
+function willBeKept({ clock, settings }: Engine, { member }: RunRecord): boolean {
+  if (member?.auditAt === undefined || settings.retentionMs < AUDITED_RETENTION_MS) return false;
+  return clock.now() < member.auditAt + KEEP_AFTER_MS - HOUR;
+}
+
 /** TTL deletes for free, but only the one item, and without asking whether a parent still needs it. */
 export function settled(engine: Engine, run: RunRecord<Ended>): RunRecord<Ended> {
-  const standsAlone = !run.parentId && !hasObjects(run);
+  const standsAlone = (!run.parentId || willBeKept(engine, run)) && !hasObjects(run);
   const expiry = expiryOf(engine, run);
   return atStage(run, { stage: "settled", ...(standsAlone ? { expiresAt: toTtl(expiry) } : { dueAt: expiry }) });
 }
@@ -90,6 +107,13 @@ export function ended(engine: Engine, run: RunRecord, status: EndStatus, error?:
   const alerts = status === "failed" && (run.pausesWorkflow || engine.settings.channels.length > 0);
   const hasSequel = run.member || run.hasGroups || run.watched || run.listens || alerts;
   return hasSequel ? unsettled(engine, next) : settled(engine, next);
+}
+
+/** A child that its audit is yet to see is settled at once, and its worker reports it afterwards. */
+export function succeeded(engine: Engine, run: RunRecord<Running>): RunRecord<Ended> {
+  const end = ended(engine, run, "succeeded");
+  const isAudited = engine.clock.now() < (run.member?.auditAt ?? 0) - TWO_SKEWS_MS;
+  return isAudited && !run.hasGroups && !run.watched ? settled(engine, end) : end;
 }
 
 /** A run that is ended from outside. Its worker, if it has one, finds its lease gone. */

@@ -9,7 +9,7 @@ const LONGEST_PAUSE_MS = 5000;
 const LAST_MS = 500;
 
 /** Is told of each call that Cog insists on while a function is at work, and gives what to call at its end. */
-export const ownWaits = new AsyncLocalStorage<() => () => void>();
+export const ownWaits = new AsyncLocalStorage<(() => () => void) | undefined>();
 
 /**
  * For a call on which work under a lease depends: giving up on it means that the user's code runs again, once the

@@ -8,6 +8,8 @@ export interface Listing {
   partitions: string[];
   /** The item that a row lists, where that is not the row's own. */
   standsFor?: (row: Key) => Key;
+  /** Items that belong in it, though their rows are elsewhere. */
+  strays?: readonly Key[];
 }
 
 export interface Reading {
@@ -34,7 +36,7 @@ const MAX_ROWS = 5000;
 /** The list's next `count` rows. Each partition is asked for its likely share, and again only if that runs out. */
 async function mergeRows(
   engine: Engine,
-  { index, partitions }: Listing,
+  { index, partitions, strays = [] }: Listing,
   reading: Reading,
   count: number,
 ): Promise<Row[]> {
@@ -45,7 +47,8 @@ async function mergeRows(
   const start = oldestFirst ? from : to;
   const resumed = after !== undefined && (start === undefined || precedes(start, after)) ? after : start;
   const range = oldestFirst ? { from: resumed, to } : { from, to: resumed };
-  const rows: Row[] = [];
+  const isInRange = (at: string): boolean => at !== after && at >= (range.from ?? at) && at <= (range.to ?? at);
+  const rows = (strays as Row[]).filter((row) => isInRange(positionOf(row)));
   let unread: { partition: string; bookmark?: Bookmark; last?: string }[] = partitions.map((partition) => ({
     partition,
   }));

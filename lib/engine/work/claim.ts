@@ -11,6 +11,7 @@ import { claimQueued, readRun, saveRun } from "../runs/stored.ts";
 import { running, waiting } from "../runs/transitions.ts";
 import { pauseOn, readFlags } from "../storage/flags.ts";
 import { type Look, lookAgain, soon } from "../storage/hints.ts";
+import { insist } from "../storage/insist.ts";
 import { execute } from "./execute.ts";
 import { type Input, keyOf, loadInput } from "./input.ts";
 
@@ -21,7 +22,7 @@ export function newClaim(engine: Engine, { requestId, deadline }: Invocation): C
   return { lease: `${requestId}:${engine.newToken()}`, leaseUntil: deadline + LIMITS.clockSkewMs };
 }
 
-/** Claims a queued run in one call, without reading it first, where nothing can hold it back. */
+/** Claims a queued run in one call, without reading it first, where nothing can hold it back. Gives the run. */
 export async function claimUnseen(
   engine: Engine,
   { definition }: Invocation,
@@ -29,7 +30,8 @@ export async function claimUnseen(
   claim: Claim,
 ): Promise<RunRecord | undefined> {
   if (hasFlowControl(definition.options) || pauseOn(await readFlags(engine), definition.name)) return undefined;
-  return claimQueued(engine, key, definition.name, claim);
+  // A claim that failed may have arrived, and would then pass for a crash once its lease ends.
+  return insist(engine, async () => (await claimQueued(engine, key, definition.name, claim)) ?? readRun(engine, key));
 }
 
 /** The run's key at each gate, with its parsed input if that was needed. Nothing, after failing a run that has no key. */
@@ -56,7 +58,7 @@ async function keysOf(
 /** Only the run as it was admitted, since whoever takes a slot back relies on that. */
 async function claimAsRead(engine: Engine, known: RunRecord, next: RunRecord): Promise<RunRecord<Running> | undefined> {
   // The SDK's repeat of the write is refused if another writer came in between.
-  const run = (await saveRun(engine, next, known)) ?? (await readRun(engine, known));
+  const run = await insist(engine, async () => (await saveRun(engine, next, known)) ?? readRun(engine, known));
   return run && isRunning(run) && run.state.lease === leaseOf(next) ? run : undefined;
 }
 

@@ -5,10 +5,11 @@ import { waitMsAfter } from "../attempt/backoff.ts";
 import { failureOf, isHopeless } from "../attempt/failures.ts";
 import type { Lease } from "../attempt/lease.ts";
 import type { Engine } from "../engine.ts";
+import { reportToParent } from "../joins/report.ts";
 import { changeRun, type RunChange } from "../runs/change.ts";
-import { type Running, type RunRecord, runFolder } from "../runs/record.ts";
+import { hasEnded, type Running, type RunRecord, runFolder } from "../runs/record.ts";
 import { getRun } from "../runs/stored.ts";
-import { delayed, ended, queued, waiting, withFailedAttempt } from "../runs/transitions.ts";
+import { delayed, ended, queued, succeeded, waiting, withFailedAttempt } from "../runs/transitions.ts";
 import { withUndoing } from "../runs/undoing.ts";
 import type { Halt } from "../steps/journal.ts";
 import { soon } from "../storage/hints.ts";
@@ -63,7 +64,7 @@ async function afterReturn({ engine, lease }: Attempt, text: string): Promise<Ch
   return (run) =>
     run.calls
       ? waiting({ ...run, result, error: undefined, hasGroups: true, hasParts: true }, soon(engine))
-      : ended(engine, { ...run, result, seenInput: undefined, suspendedBy: undefined }, "succeeded");
+      : succeeded(engine, { ...run, result, seenInput: undefined, suspendedBy: undefined });
 }
 
 /** A retry, an undo and a delete wait for the worker of a cancelled run. This tells them that it has stopped. */
@@ -85,23 +86,35 @@ async function stepAside({ engine, lease, log }: Attempt): Promise<RunChange> {
   return { item: change?.item, changed: false, looks: change?.looks ?? [] };
 }
 
+async function reported(engine: Engine, change: RunChange): Promise<RunChange> {
+  const { item } = change;
+  if (!item || !hasEnded(item) || item.state.stage !== "settled") return change;
+  const looks = await reportToParent(engine, item).catch((error: unknown) => {
+    engine.log.warn("A child's report was left to its audit", { runId: item.id, error });
+    return [];
+  });
+  return { ...change, looks };
+}
+
 /** The one write that ends a lease. Nothing is recorded or `changed` if the lease was gone. */
 export async function recordOutcome(
   attempt: Attempt,
   outcome: Outcome,
   retry: RetryOptions | undefined,
 ): Promise<RunChange> {
-  const { engine, lease, log } = attempt;
+  const { engine, lease, log, budget } = attempt;
   if (lease.isLost) return stepAside(attempt);
   let change: Change;
   if (outcome.type === "returned") change = await afterReturn(attempt, outcome.result);
   else
     change = outcome.type === "threw" ? afterFailure(attempt, outcome, retry) : afterSuspension(engine, outcome.until);
 
-  const inline = log.takeInline();
+  const inline = log.offerInline();
   // Before the outcome, so that whoever sees the run ended finds its whole log.
-  await log.flush();
-  const decide = lease.guard((run) => change({ ...run, log: run.log ?? inline }));
+  if (inline === undefined) await log.flush();
+  const isExcused = outcome.type === "suspended" && budget.wasHeldUp && lease.abort.signal.aborted;
+  const excused = isExcused ? (lease.run.excused ?? 0) + 1 : undefined;
+  const decide = lease.guard((run) => change({ ...run, log: inline ?? run.log, excused }));
   const recorded = await insist(engine, () => changeRun(engine, lease.run, decide));
-  return recorded.changed ? recorded : stepAside(attempt);
+  return recorded.changed ? reported(engine, recorded) : stepAside(attempt);
 }
