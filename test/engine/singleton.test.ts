@@ -73,3 +73,32 @@ test("nothing is left of a key that is out of use", async () => {
     [...cog.world.table.items.values()].map(({ pk }) => pk.S).filter((pk) => /^(singleton|gate|watch)#/.test(pk)),
   ).toEqual([]);
 });
+
+const relay = (name) =>
+  fn(
+    name,
+    async ({ via: [next, ...via] = [] }, { step }) => {
+      await step.sleep("nap", "1m");
+      return next ? step.invoke("pass on", next, { via }).catch(({ message }) => message) : "done";
+    },
+    { singleton: { mode: "queue" } },
+  );
+
+test.each([[["a"]], [["b", "a"]]])(
+  "a run does not queue behind its ancestor (via %s), nor replace another",
+  async (via) => {
+    const cog = deploy([relay("a"), relay("b")]);
+    const [first, next] = [await cog.run("a", { via }), await cog.run("a")];
+    expect((await cog.after("10m", first)).result).toContain(`Run ${first.id} is unfinished, and waits for this run`);
+    expect((await cog.get(next)).result).toBe("done");
+  },
+);
+
+test.each([false, true])("two singletons that invoke each other at once both end (harsh: %s)", async (harsh) => {
+  const cog = deploy([relay("a"), relay("b")], { harsh });
+  const runs = [await cog.client.start("a", { via: ["b"] }), await cog.client.start("b", { via: ["a"] })];
+  await cog.world.advance("10m");
+  expect((await cog.runs()).filter(({ finishedAt }) => !finishedAt)).toEqual([]);
+  const results = (await Promise.all(runs.map(cog.get))).map(({ result }) => result);
+  expect(results).toContainEqual(expect.stringContaining("waits for this run"));
+});

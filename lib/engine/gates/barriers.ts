@@ -3,11 +3,12 @@ import { hasEnded, type RunRecord, type WaitsFor } from "../runs/record.ts";
 import { getRun, reviseRun, saveRun } from "../runs/stored.ts";
 import { parked } from "../runs/transitions.ts";
 import { unfinishedInLine } from "../workflows/line.ts";
+import { closesCircle } from "./circle.ts";
 import type { Flow } from "./flow.ts";
 import { type GateRules, labelOf, overlapGate, pauseGate, touchGate } from "./gate.ts";
 import { isPaused } from "./look.ts";
 import { pauseNow } from "./pauses.ts";
-import { passSingleton } from "./singleton.ts";
+import { passSingleton, skipForCircle } from "./singleton.ts";
 import { keepTime } from "./timer.ts";
 import { addWaiter } from "./waiters.ts";
 
@@ -34,21 +35,14 @@ async function waitAt(
   return (await saveRun(engine, parked(run, rules.pk, waitsFor), run)) ? "parked" : "again";
 }
 
-function waitForEnd(
-  engine: Engine,
-  run: RunRecord,
-  ahead: RunRecord,
-  waitsFor: WaitsFor,
-  rules: Pick<GateRules, "owner" | "stamp"> = {},
-): Promise<Stop | undefined> {
-  return waitAt(engine, run, { ...overlapGate(ahead.id), ...rules }, waitsFor, async () => {
-    const { item } = await reviseRun(engine, ahead, (now) =>
-      hasEnded(now) || now.watched ? undefined : { ...now, watched: true },
-    );
-    // If it was watched already, nothing was written or read.
-    const current = item === ahead ? await getRun(engine, ahead.id) : item;
-    return !current || hasEnded(current) || !current.watched;
-  });
+/** Whether the run has ended. If not, its end will open its gate. */
+async function isOverElseWatch(engine: Engine, ahead: RunRecord): Promise<boolean> {
+  const { item } = await reviseRun(engine, ahead, (now) =>
+    hasEnded(now) || now.watched ? undefined : { ...now, watched: true },
+  );
+  // If it was watched already, nothing was written or read.
+  const current = item === ahead ? await getRun(engine, ahead.id) : item;
+  return !current || hasEnded(current) || !current.watched;
 }
 
 export async function waitForResume(engine: Engine, run: RunRecord): Promise<Stop | undefined> {
@@ -64,8 +58,10 @@ export async function waitForResume(engine: Engine, run: RunRecord): Promise<Sto
 export async function waitForOverlap(engine: Engine, run: RunRecord): Promise<Stop | undefined> {
   const { value: ahead } = await unfinishedInLine(engine, run.behind).next();
   if (!ahead) return undefined;
+  const waitsFor = { reason: "overlap", runId: ahead.id } as const;
+  const stop = await waitAt(engine, run, overlapGate(ahead.id), waitsFor, () => isOverElseWatch(engine, ahead));
   // That run may have been cancelled while it waited for another.
-  return (await waitForEnd(engine, run, ahead, { reason: "overlap", runId: ahead.id })) ?? waitForOverlap(engine, run);
+  return stop ?? waitForOverlap(engine, run);
 }
 
 export async function waitForSingleton(
@@ -78,6 +74,14 @@ export async function waitForSingleton(
   if (ahead === "passed") return undefined;
   if (ahead === "ended") return ahead;
   const waitsFor = { reason: "singleton", label: labelOf(key), runId: ahead.id } as const;
-  const stop = await waitForEnd(engine, run, ahead, waitsFor, { owner: flow.functionName, stamp: flow.stamp });
+  const rules = { ...overlapGate(ahead.id), owner: flow.functionName, stamp: flow.stamp };
+  let isCircle = false;
+  const stop = await waitAt(engine, run, rules, waitsFor, async () => {
+    if (await isOverElseWatch(engine, ahead)) return true;
+    // Now that its waiter is stored: of two runs that close a circle together, one is sure to see the other.
+    isCircle = await closesCircle(engine, run, ahead);
+    return isCircle;
+  });
+  if (isCircle) return skipForCircle(engine, run, ahead);
   return stop ?? waitForSingleton(engine, run, flow, key);
 }

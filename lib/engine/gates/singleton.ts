@@ -8,6 +8,7 @@ import { type EndStatus, hasEnded, type RunRecord, readyAtOf } from "../runs/rec
 import { getRun } from "../runs/stored.ts";
 import { lookAgain } from "../storage/hints.ts";
 import { deleteUnchanged, type Item, save } from "../storage/items.ts";
+import { closesCircle } from "./circle.ts";
 import type { Flow } from "./flow.ts";
 
 /** A run from one start to its end. Retried by hand, it is a newcomer like any other. */
@@ -45,6 +46,9 @@ async function end(engine: Engine, run: RunRecord, status: EndStatus, message: s
   return "ended";
 }
 
+export const skipForCircle = (engine: Engine, run: RunRecord, holder: RunRecord): Promise<"ended"> =>
+  end(engine, run, "skipped", `Run ${holder.id} is unfinished, and waits for this run`);
+
 function positionOf(engine: Engine, run: RunRecord): string {
   const retriedAt = (run.state.status === "queued" && run.state.since) || engine.clock.now();
   // Of a retry and a start in the same instant, the retry is taken to be the later.
@@ -79,6 +83,8 @@ export async function passSingleton(
       continue;
     }
     if (holder && isNext) return holder;
+    // Before it takes the place of a run that can start.
+    if (holder && (await closesCircle(engine, run, holder))) return skipForCircle(engine, run, holder);
 
     const entrants = holder ? { holder: entrantOf(holder), next: me } : { holder: me };
     const dueAt = known?.dueAt ?? engine.clock.now() + DAY;
