@@ -3,6 +3,7 @@ import { createDeployment } from "../support/deployment.ts";
 import { Ledger } from "./ledger.ts";
 import { ACTIONS, deploy, look, resumeAll, retry } from "./operator.ts";
 import { judgeEnds } from "./outcomes.ts";
+import { leavesOf } from "./programs.ts";
 import { LIMITS } from "./promises/limits.ts";
 import { RUNS } from "./promises/runs.ts";
 import { STOPS } from "./promises/stops.ts";
@@ -74,9 +75,11 @@ const show = (ledger, runs) => runs.map(({ id, view }) => `${ledger.nameOf(id)} 
 async function finish(scene) {
   const { world, ledger } = scene;
   await wait(scene, HOUR);
-  // A function is called at least once in any year that its run, or a descendant, goes on.
-  const isStirring = () => world.now < Math.max(ledger.passes.at(-1)?.at ?? 0, ledger.acts.at(-1).at) + 370 * DAY;
-  while (unfinished(scene).length > 0 && isStirring()) await wait(scene, LOOK_EVERY_MS);
+  // While any run goes on, some function is called at least this often.
+  const spans = ledger.programs.flatMap(({ ops }) => ops.flatMap(leavesOf)).flatMap((op) => op.for ?? op.timeout ?? []);
+  const quietMs = Math.max(0, ...spans.map(parseDuration)) + 6 * HOUR;
+  const isStirring = () => world.now < Math.max(ledger.passes.at(-1)?.at ?? 0, ledger.acts.at(-1).at) + quietMs;
+  while (unfinished(scene).length > 0 && isStirring()) await wait(scene, Math.min(quietMs, LOOK_EVERY_MS));
   ledger.require(unfinished(scene).length === 0, "every run ends", () => show(ledger, unfinished(scene)));
 }
 
