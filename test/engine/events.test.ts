@@ -162,4 +162,25 @@ describe("no event is lost", () => {
     const busiest = Math.max(...[...Map.groupBy(keysOf(cog), (pk) => pk).values()].map(({ length }) => length));
     expect(busiest).toBeLessThan(200 / 5);
   });
+
+  test("of a burst of 2,000 a second, which are spread though each meets a cold Lambda", async () => {
+    const cog = deploy([], { harsh: true });
+    cog.world.isDelivering = false;
+    const sent = [];
+    for (const _ of range(25)) {
+      sent.push(...range(20).map(() => cog.client.sendEvent({ name: "n" })));
+      await cog.world.advance(10);
+    }
+    await cog.world.advance("5s");
+    await Promise.all(sent);
+    const rows = keysOf(cog).filter((pk) => pk.startsWith("topic"));
+    expect(rows).toHaveLength(500);
+    expect(
+      Math.max(
+        ...Map.groupBy(rows, String)
+          .values()
+          .map(({ length }) => length),
+      ),
+    ).toBeLessThan(500 / 5);
+  });
 });

@@ -47,14 +47,21 @@ export function topicOf(name: string, key: string | undefined): Topic {
   return { pk, overflow };
 }
 
-/** Of one name in one process. */
-const QUIET_PER_SECOND = 2;
+/** Of one name: in all, and in one process, which past that need not ask. */
+const QUIET_PER_SECOND = { all: 10, own: 2 };
+
+async function isQuiet(engine: Engine, partition: string): Promise<boolean> {
+  const sent = await engine.memory.recall(`events of ${partition}`, 1000, async () => ({ count: 0 }));
+  if (++sent.count > QUIET_PER_SECOND.own) return false;
+  const lastSecond = { from: EVENTS + orderAt(engine.clock.now() - 1000), to: `${EVENTS}~` };
+  const { items } = await engine.table.query({ partition, ...lastSecond, limit: QUIET_PER_SECOND.all });
+  return items.length < QUIET_PER_SECOND.all;
+}
 
 /** A quiet name stays in the first partition, where the workers of a rollback find it too. */
 export async function partitionFor(engine: Engine, { pk, overflow }: Topic, order: string): Promise<string> {
-  if (overflow.length === 0) return pk;
-  const sent = await engine.memory.recall(`events of ${pk}`, 1000, async () => ({ count: 0 }));
-  return ++sent.count <= QUIET_PER_SECOND ? pk : (overflow[shardOf(order, overflow.length)] ?? pk);
+  if (overflow.length === 0 || (await isQuiet(engine, pk))) return pk;
+  return overflow[shardOf(order, overflow.length)] ?? pk;
 }
 
 /** With no step, of the run itself. */
