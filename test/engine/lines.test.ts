@@ -133,6 +133,19 @@ describe("a deploy reaches the runs that wait", () => {
     expect(starts.length).toBe(6);
   });
 
+  test("although the index has not listed their line yet", async () => {
+    const { cog, starts, redeploy } = gated(daily);
+    await startAll(cog, "work", Array(3).fill({}));
+    await cog.world.advance("1m");
+    cog.world.intercept = ({ input }, perform) => (input.IndexName === "byParent" ? { Items: [] } : perform());
+    redeploy({});
+    await cog.world.advance("1m");
+    expect(starts.length).toBe(2);
+    cog.world.intercept = (_, perform) => perform();
+    await cog.world.advance("61s");
+    expect(starts.length).toBe(3);
+  });
+
   test("with fewer slots, as those in use come free", async () => {
     const { cog, starts, redeploy } = gated({ concurrency: 3 });
     await startAll(cog, "work", Array(6).fill({ ms: 50_000 }));

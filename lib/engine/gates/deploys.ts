@@ -6,15 +6,15 @@ import { deleteUnchanged } from "../storage/items.ts";
 import { readListings } from "../storage/listing.ts";
 import { type Latest, reviewDebounce } from "./debounce.ts";
 import { type Flow, noFlow } from "./flow.ts";
-import { type Gate, getGate, rulesOf } from "./gate.ts";
+import { type Gate, getGate, keepsGate, rulesOf } from "./gate.ts";
 import { rescaled } from "./rate.ts";
-import { keepTime } from "./timer.ts";
 import { WAITERS } from "./waiters.ts";
 import { FIRST_LOOK_MS, linesOf, type Watch } from "./watch.ts";
 
 // How a deploy's new rules reach the runs that already wait.
 
 const PAGE = 200;
+const AGAIN_MS = 120_000;
 
 function changeFor(gate: Gate, flow: Flow, now: number): Update {
   const limits = [flow.slots, flow.rate].find((each) => each?.type === gate.type);
@@ -30,14 +30,16 @@ function changeFor(gate: Gate, flow: Flow, now: number): Update {
 /** Writes the function's rules to a gate, and has it looked at. Nothing if the gate is gone. */
 export async function applyRules(engine: Engine, known: Gate, flow: Flow): Promise<Gate | undefined> {
   for (let gate: Gate | undefined = known; gate; gate = await getGate(engine, known.pk)) {
-    const { set, remove } = changeFor(gate, flow, engine.clock.now());
+    const now = engine.clock.now();
+    const { set, remove } = changeFor(gate, flow, now);
     const changed = await engine.table.update<Gate>(gate, {
-      set: { ...set, hasLine: true, rev: engine.newToken() },
+      // Due in the same write, since with its new stamp no later round would take it up again.
+      set: { ...keepsGate({ ...gate, ...set }), ...set, hasLine: true, dueAt: now, rev: engine.newToken() },
       remove,
       when: "#rev = :rev",
       values: { rev: gate.rev },
     });
-    if (changed) return keepTime(engine, changed, engine.clock.now());
+    if (changed) return arm(engine, changed).then(() => changed);
   }
   return undefined;
 }
@@ -74,16 +76,21 @@ export async function lookAtWatch(engine: Engine, key: Key, flow: Flow): Promise
   if (!watch || !isDue(engine, watch)) return;
   const now = engine.clock.now();
   const old = [...(watch.stamps ?? [])].filter((stamp) => stamp !== flow.stamp);
-  const [soon, later] = [Math.max(now, (watch.dueAt ?? 0) + 1), now + engine.rulesCheckMs];
+  const { againAt = Number.POSITIVE_INFINITY } = watch;
+  const soon = Math.max(now, (watch.dueAt ?? 0) + 1);
+  const later = Math.max(soon, Math.min(now + engine.rulesCheckMs, againAt));
   if (old.length > 0) {
     // The stamps go first, so that a line that takes an old one during the round brings another round. The
     // pause is for a process that remembers having added its stamp, and then for the index.
-    await moveOn(engine, watch, { set: { after: "", dueAt: now + 2 * FIRST_LOOK_MS }, take: { stamps: new Set(old) } });
+    const set = { after: "", dueAt: now + 2 * FIRST_LOOK_MS, againAt: now + AGAIN_MS };
+    await moveOn(engine, watch, { set, take: { stamps: new Set(old) } });
   } else if (watch.after !== undefined) {
     const after = await applyToPage(engine, flow, watch.after || undefined);
     await moveOn(engine, watch, after ? { set: { after, dueAt: soon } } : { set: { dueAt: later }, remove: ["after"] });
+  } else if (againAt <= now) {
+    await moveOn(engine, watch, { set: { after: "", dueAt: soon }, remove: ["againAt"] });
   } else {
-    const isOver = !watch.stamps || watch.keepUntil <= now;
+    const isOver = (!watch.stamps && !watch.againAt) || watch.keepUntil <= now;
     if (!isOver || !(await deleteUnchanged(engine, watch))) await moveOn(engine, watch, { set: { dueAt: later } });
   }
 }

@@ -93,6 +93,11 @@ export function isOutdated(stored: Gate, rules: GateRules): boolean {
   return stored.stamp !== rules.stamp || stored.limit !== rules.limit || stored.perMs !== rules.perMs;
 }
 
+/** The first release deletes a gate that has no `used`, no holds and no waiters in its own partition. */
+export function keepsGate({ isWide }: Pick<Gate, "isWide">): Pick<Gate, "used"> {
+  return isWide ? { used: 1 } : {};
+}
+
 export function hasUsher(engine: Engine, { usher }: Gate): boolean {
   return usher !== undefined && timeOf(usher) > engine.clock.now();
 }

@@ -1,6 +1,6 @@
 import type { Engine } from "../engine.ts";
 import { arm, bySweeper } from "../storage/hints.ts";
-import type { Gate } from "./gate.ts";
+import { type Gate, keepsGate } from "./gate.ts";
 import { holdsOf } from "./holds.ts";
 import { bucketsOf, usedAt } from "./rate.ts";
 import { inLinesOf } from "./watch.ts";
@@ -38,8 +38,7 @@ export function nextLookAt(engine: Engine, gate: Gate): number {
 /** Moves the gate's next look. Only the caller that moves it sends the hint, so doubled hints die out. */
 export async function moveLook(engine: Engine, gate: Gate, dueAt: number): Promise<Gate | undefined> {
   const owner = gate.hasLine && ownerOf(gate);
-  // The first release deletes a gate that has no `used`, no holds and no waiters in its own partition.
-  const listed = owner && { ...inLinesOf(owner, gate), used: gate.isWide && 1 };
+  const listed = owner && { ...inLinesOf(owner, gate), ...keepsGate(gate) };
   const moved = await engine.table.update<Gate>(gate, {
     set: { dueAt, ...listed },
     when: `(#dueAt = :was OR #dueAt = :dueAt) AND attribute_${gate.hasLine ? "" : "not_"}exists(#hasLine)`,

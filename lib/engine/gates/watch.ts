@@ -17,6 +17,8 @@ export interface Watch extends Item {
   keepUntil: number;
   /** While new rules are brought to the list: how far that has come. */
   after?: string;
+  /** When they are brought to it once more, for the lines that a lagging index had not listed. */
+  againAt?: number;
 }
 
 export const WATCH_PREFIX = "watch#";
