@@ -7,6 +7,7 @@ import { inChild } from "./child.ts";
 import { measureColdStarts } from "./cold-start.ts";
 import { countChildren, countIdleSweep, countPlainRuns, countSteps } from "./counts.ts";
 import type { Floor } from "./floor.ts";
+import { measureBusyRatio, measureDrain, measureFairWait } from "./gates.ts";
 import type { LocalFigures } from "./local-mode.ts";
 import { countShapes } from "./shapes.ts";
 import { readBillable } from "./template.ts";
@@ -32,6 +33,10 @@ const BARS = {
   recoverySeconds: "at most 150, in simulated time",
   lostHintSeconds: "at most 300, in simulated time",
   cronLagUnderBacklogMs: "at most 1,500, in simulated time",
+  gatedStartsPerSecond: "at least 150, in simulated time",
+  gatedCallsPerRun: "at most 16",
+  gatedBusyRatio: "at least 0.9, in simulated time",
+  fairWaitSeconds: "at most 3, in simulated time",
 };
 
 const WRITE_UNIT_BARS = { plain: 8, typical: 11, delayed: 12, durable: 21, child: 10, childWithDeletion: 13, step: 1 };
@@ -60,6 +65,11 @@ const adversity = await stage("outages and backlogs, in simulated time", async (
   ),
   lostHints: await measureLostHints(1_000_000),
   cronLagMs: await (quick ? measureCronLag(300, 1) : measureCronLag(20_000, 20)),
+}));
+const gates = await stage("lines at a gate, in simulated time", async () => ({
+  drains: quick ? [await measureDrain(2000)] : [await measureDrain(5000), await measureDrain(50_000)],
+  busyRatio: await measureBusyRatio(quick ? 400 : 1000),
+  fairWaitSeconds: await measureFairWait(quick ? 200 : 10_000),
 }));
 const { answer: floor, printedBytes } = await stage("throughput", () =>
   inChild<Floor>("floor.ts", SIZES.floorJobs, SIZES.turns),
@@ -100,6 +110,10 @@ const figures: Record<keyof typeof BARS, number> = {
   recoverySeconds: adversity.recoverySeconds,
   lostHintSeconds: adversity.lostHints.seconds,
   cronLagUnderBacklogMs: adversity.cronLagMs,
+  gatedStartsPerSecond: Math.min(...gates.drains.map(({ startsPerSecond }) => startsPerSecond)),
+  gatedCallsPerRun: Math.max(...gates.drains.map(({ callsPerRun }) => callsPerRun)),
+  gatedBusyRatio: gates.busyRatio,
+  fairWaitSeconds: gates.fairWaitSeconds,
 };
 
 const details = {
@@ -108,6 +122,7 @@ const details = {
   importMs: cold.ms,
   localMode: local,
   inSimulatedTime: adversity,
+  gates,
   shapes,
   perStep: steps,
   perChild: children,
