@@ -145,13 +145,12 @@ test("debounce never lets one user's run skip another's", async () => {
 });
 
 test("debounce replaces a run only inside its period, however long it then waits for a slot", async () => {
-  const { cog } = gated({ debounce: { period: "5s", key: ({ key }) => key }, concurrency: 1 });
-  for (const _ of range(5)) {
-    await cog.run("work", { key: "doc", ms: 50_000 });
-    await cog.world.advance("10s");
-  }
+  const { cog, starts } = gated({ debounce: { period: "5s", key: ({ key }) => key }, concurrency: 1, timeout: "2m" });
+  // Each waits 80 s, so the next has come before it starts.
+  await cog.run("work", { key: "other", ms: 80_000 });
+  for (const _ of range(30)) await cog.after("1m", await cog.run("work", { key: "doc", ms: 60_000 }));
   await cog.world.advance("5m");
-  expect(await outcomes(cog)).toEqual(["succeeded 1"]);
+  expect([starts.length, starts[1].at, await outcomes(cog)]).toEqual([31, 85_000, ["succeeded 1"]]);
 });
 
 test.each([

@@ -133,6 +133,19 @@ describe("a deploy reaches the runs that wait", () => {
     expect(starts.length).toBe(6);
   });
 
+  test("with 10 a second, after 20 a day were spent hours ago", async () => {
+    const { cog, starts, redeploy } = gated({ rateLimit: { limit: 20, per: "1d" } });
+    await startAll(cog, "work", Array(50).fill({}));
+    await cog.world.advance("3h");
+    expect(starts.length).toBe(20);
+    redeploy({ rateLimit: { limit: 10, per: "1s" } });
+    await cog.world.advance("1m");
+    expect(starts.length).toBe(50);
+    expect(Math.min(...starts.slice(30).map(({ at }, index) => at - starts[20 + index].at))).toBeGreaterThanOrEqual(
+      1000,
+    );
+  });
+
   test("although the index has not listed their line yet", async () => {
     const { cog, starts, redeploy } = gated(daily);
     await startAll(cog, "work", Array(3).fill({}));
@@ -157,12 +170,12 @@ describe("a deploy reaches the runs that wait", () => {
 
   test.each([{ concurrency: 1 }, daily])("without their function, which fails them: %j", async (options) => {
     const { cog } = gated({ ...options, retry: { attempts: 1 } });
-    await startAll(cog, "work", Array(120).fill({ ms: 50_000 }));
+    await startAll(cog, "work", Array(200).fill({ ms: 50_000 }));
     await cog.world.advance("1s");
     cog.world.provide([]);
     await cog.world.advance("1m");
     const failed = await cog.runs({ status: "failed" });
-    expect([failed.length > 117, failed[0].error.name, await cog.runs({ status: "queued" })]).toEqual([
+    expect([failed.length > 197, failed[0].error.name, await cog.runs({ status: "queued" })]).toEqual([
       true,
       "UnknownFunction",
       [],
