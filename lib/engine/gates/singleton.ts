@@ -89,10 +89,9 @@ export async function passSingleton(
     const entrants = holder ? { holder: entrantOf(holder), next: me } : { holder: me };
     const dueAt = known?.dueAt ?? engine.clock.now() + DAY;
     const item: Singleton = { ...place, ...entrants, kind: "singleton", position, dueAt, v: FORMAT_VERSION };
-    if (!(await save(engine, item, known))) continue;
-    // Only to end it promptly: when it is woken, it finds that it was replaced.
+    // First, since after a crash in between it might be woken when this run has ended, and start with an older input.
     if (next) await end(engine, next, "skipped", `Run ${run.id} came later`);
-    return holder ?? "passed";
+    if (await save(engine, item, known)) return holder ?? "passed";
   }
 }
 
