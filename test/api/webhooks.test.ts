@@ -13,7 +13,7 @@ const BODY = '{ "id" : "evt_1",\r\n\t"event_id":"Ev1",  "name": "Zoë 😀 \\u00
 
 const hmac = (secret, text, encoding) => createHmac("sha256", secret).update(text).digest(encoding);
 
-/** Each gives the headers of a delivery. Slack's is held to its published example below. */
+/** Each gives the headers of a delivery. Slack and Shopify have no signer to call, and are held to vectors below. */
 const SIGNERS = {
   stripe: (payload, secret, ms) => ({
     "stripe-signature": Stripe.webhooks.generateTestHeaderString({ payload, secret, timestamp: ms / 1000 }),
@@ -104,6 +104,11 @@ test("Slack's published example of a command verifies, gets an empty reply, and 
   );
   expect([reply.status, await reply.text()]).toEqual([200, ""]);
   expect(await cog.ended()).toMatchObject([{ result: { command: "/webhook-collect", text: "" } }]);
+});
+
+test("a signature that @shopify/shopify-api 15.0.0 computed verifies", async () => {
+  const headers = { "x-shopify-hmac-sha256": "v5Ket9jh7scUsJbW/go/mScqaZEintDqt/CcwjlC9qo=" };
+  expect((await receiving("shopify").post(BODY, headers)).status).toBe(200);
 });
 
 test("Slack's URL check is answered only when it is signed, and starts no run", async () => {

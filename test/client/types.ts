@@ -31,6 +31,9 @@ defineFunction({
     is<number[]>()(await step.map("all", count, [{ text: "a" }]));
     is<(number | FailedSlot)[]>()(await step.map("some", count, [], { continueOnFailure: true }));
     is<{ by: string } | null>()(await step.waitForEvent<{ by: string }>("event", { name: "approved" }));
+    const ask = await step.createCallback("ask", { choices: ["yes", "no"] });
+    is<{ choice: "yes" | "no" } | null>()(await step.waitForCallback("answer", ask));
+    is<number | null>()(await step.waitForCallback("count", await step.createCallback<number>("counted")));
     // @ts-expect-error a caller gives the raw input
     await step.invoke("wrong", count, { text: 1 });
     // @ts-expect-error likewise

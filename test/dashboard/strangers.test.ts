@@ -3,7 +3,7 @@ import { createServer } from "node:http";
 import { buildSync } from "esbuild";
 import { afterAll, expect } from "vitest";
 import { CHECKOUT, makeProject, source } from "../local/support/project.ts";
-import { browserTest, button, field, region, textOf, withDashboard } from "./browser.ts";
+import { browserTest, button, eventually, field, link, MARKUP, region, textOf, withDashboard } from "./browser.ts";
 
 // What a browser with no key can do, and what it cannot.
 
@@ -20,6 +20,10 @@ const [listed, unlisted] = ["localhost", "127.0.0.1"].map((name) => `http://${na
 const project = makeProject({
   "cdk.json": { context: { cog: { environments: { local: { corsOrigins: [listed] } } } } },
   "functions/large.ts": source("large", 'run: () => "x".repeat(3e6)'),
+  "functions/ask.ts": source(
+    "ask",
+    'run: async (options, { step }) => step.waitForCallback("answer", await step.createCallback("ask", options))',
+  ),
   "functions/page.ts": source(
     "page",
     'public: true, route: () => new Response("<h1>Hello</h1>", { headers: { "content-type": "text/html" } })',
@@ -31,13 +35,18 @@ afterAll(() => {
   project.remove();
 });
 
+async function signIn(path) {
+  const page = await cog.open(path, { refusals: [401] });
+  await field(page, "Key").fill(cog.host().adminKey);
+  await page.keyboard.press("Enter");
+  await button(page, "Sign out").waitFor();
+  return page;
+}
+
 browserTest(
   "the dashboard shows a public route's URL, and the page there cannot read the dashboard's key",
   async () => {
-    const page = await cog.open("/ui/functions/page", { refusals: [401] });
-    await field(page, "Key").fill(cog.host().adminKey);
-    await page.keyboard.press("Enter");
-    await button(page, "Sign out").waitFor();
+    const page = await signIn("/ui/functions/page");
     const url = `${cog.host().url}/hooks/page`;
     await textOf(region(page, "Public URL")).toContain(url);
 
@@ -69,4 +78,26 @@ browserTest("a page of corsOrigins reads a large result with a token, and no oth
   const { url } = await cog.api("GET", `/v1/runs/${id}/result?link=true`);
   for (const address of [`${cog.host().url}/v1/runs/${id}`, url])
     expect((await fetch(address, { headers })).status).toBe(403);
+});
+
+browserTest("a callback's page fits a phone, shows its choices as text, and takes one answer", async () => {
+  const choices = ["approve", `${MARKUP} & é`, "w".repeat(200)];
+  const { id } = await cog.start("ask", { choices, timeout: "1h" });
+  const dashboard = await signIn(`/ui/runs/${id}`);
+  await textOf(dashboard.locator("main")).toMatch(/callback, times out in/);
+  const url = await link(dashboard, "Open the link's page").getAttribute("href");
+
+  const phone = { viewport: { width: 320, height: 640 }, isMobile: true, hasTouch: true, refusals: [409] };
+  const [first, second] = [await cog.open(url, phone), await cog.open(url, phone)];
+  expect(await first.getByRole("button").allInnerTexts()).toEqual(choices);
+  expect(await first.evaluate(() => document.documentElement.scrollWidth)).toBe(320);
+  expect((await button(first, "approve").boundingBox()).height).toBeGreaterThanOrEqual(44);
+
+  const [posted] = await Promise.all([first.waitForRequest(url), button(first, choices[1]).tap()]);
+  await textOf(first.locator("main")).toContain(`“${choices[1]}”, is recorded`);
+  expect((await posted.allHeaders()).referer).toBeUndefined();
+  expect((await (await posted.response()).allHeaders())["content-security-policy"]).toMatch(/^default-src 'none';/);
+  await button(second, "approve").tap();
+  await textOf(second.getByRole("heading")).toBe("This has been answered already");
+  await eventually(async () => (await cog.api("GET", `/v1/runs/${id}`)).result).toEqual({ choice: choices[1] });
 });

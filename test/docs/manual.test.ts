@@ -28,8 +28,8 @@ symlinkSync(resolve("node_modules"), join(dir, "node_modules"));
 for (const { text } of pages)
   for (const [, name, code] of text.matchAll(/```ts\n\/\/ (\S+\.ts)\n(.*?)```/gs)) writeFileSync(join(dir, name), code);
 
-// It declares a test.
-await import(join(dir, "onboard.test.ts"));
+// Each declares a test.
+for (const path of globSync(join(dir, "*.test.ts"))) await import(path);
 
 test("the samples pass the type checker", async () => {
   const paths = { "cog-workflows": [resolve("lib/index.ts")], "cog-workflows/*": [resolve("lib/*/index.ts")] };

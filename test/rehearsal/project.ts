@@ -17,7 +17,8 @@ export function copyProject(props: CogProps = {}) {
     ...Object.fromEntries(functions),
     "functions/signed.ts": functionFile(
       "signed",
-      'webhook: { verify: "github", secret: "password" }, run: (body) => body',
+      `webhook: { verify: "github", secret: "password" },
+       run: async (_, { step }) => step.waitForCallback("answer", await step.createCallback("ask"))`,
     ),
     "schedule.json": readFileSync(join(source, "schedule.json"), "utf8"),
   });

@@ -2,6 +2,7 @@ import { DynamoDBClient, PutItemCommand } from "@aws-sdk/client-dynamodb";
 import { sign } from "@octokit/webhooks-methods";
 import { expect, test } from "vitest";
 import { REGION } from "./aws/account.ts";
+import { ENVIRONMENT } from "./project.ts";
 import type { Rehearsal } from "./rehearsal.ts";
 
 export function describeRoles(rehearsal: () => Rehearsal) {
@@ -28,13 +29,20 @@ export function describeRoles(rehearsal: () => Rehearsal) {
     },
   );
 
-  test("the api's role reads a webhook's secret", async () => {
+  test("the api's role reads a webhook's secret, and stores the answer to a link that a worker made", async () => {
+    const cog = await rehearsal().open(ENVIRONMENT);
     const body = '{"é": 1}';
     const post = async (secret: string) => {
       const headers = { "x-hub-signature-256": await sign(secret, body) };
-      return (await fetch(`${rehearsal().stack.outputs.ApiUrl}/hooks/signed`, { method: "POST", headers, body }))
-        .status;
+      return (await fetch(`${cog.url}/hooks/signed`, { method: "POST", headers, body })).json();
     };
-    expect([await post("a password"), await post("another")]).toEqual([200, 401]);
+    const { code, data } = await post("a password");
+    expect([code, (await post("another")).code]).toEqual([200, 401]);
+
+    const [link] = await cog.listed(`/v1/runs/${data.id}/steps`, 2);
+    // Large enough to go to the bucket.
+    const answer = "x".repeat(5000);
+    expect((await fetch(link.result.url, { method: "POST", body: JSON.stringify(answer) })).status).toBe(200);
+    expect((await cog.ended(data.id)).result).toBe(answer);
   });
 }

@@ -12,7 +12,7 @@ const KINDS = {
   sleep: "sleep",
   waitForEvent: "event",
   createCallback: "link",
-  waitForCallback: "answer",
+  waitForCallback: "callback",
   invoke: "invoke",
   map: "map",
   undo: "undo",
@@ -45,7 +45,7 @@ export function StepRow({ step, run }: { step: Step; run: Run }): VNode {
     },
     note: (
       <>
-        {KINDS[type]} {event?.name}
+        {event ? `${KINDS[type]} ${event.name}` : KINDS[type]}
         {step.tries > 1 && `, attempt ${step.tries}`}
         {timedOut && ", timed out"}
         {waits && wakeAt && (
