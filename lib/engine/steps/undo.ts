@@ -13,7 +13,7 @@ import { placeOf } from "./run.ts";
 import { taskStep } from "./tries.ts";
 
 export interface Recalled {
-  /** In the order in which the function came to them. */
+  /** In the order in which they began. */
   steps: { id: string; record: StepRecord; options: StepOptions<never> }[];
   /** Ids of the steps that need an undo, and that the function did not come to. */
   missing: string[];
@@ -51,7 +51,9 @@ export async function recallUndos(
     });
     await Promise.race([stopped, allFound.promise.then(() => journal.caughtUp())]);
   }
-  return { steps: [...steps], missing: marked.filter((id) => sought.has(id)), isAtWork: () => isAtWork };
+  // A deploy may have reordered the code, and clocks differ. So the order is by what had finished before each.
+  const inOrder = steps.toSorted((a, b) => a.record.after - b.record.after);
+  return { steps: inOrder, missing: marked.filter((id) => sought.has(id)), isAtWork: () => isAtWork };
 }
 
 function ignore(): void {}
