@@ -25,7 +25,8 @@ export const TAG_LIMITS = { count: 10, length: 128 } as const;
 
 function readWhole(value: unknown, least: number, most: number): number {
   if (Number.isInteger(value) && Number(value) >= least && Number(value) <= most) return Number(value);
-  return refuse(`must be a whole number from ${least} to ${most}, found ${quote(value)}.`);
+  const hint = typeof value === "string" && /^-?\d+$/.test(value) ? " Write it without quotes." : "";
+  return refuse(`must be a whole number from ${least} to ${most}, found ${quote(value)}.${hint}`);
 }
 
 /** In ms. */

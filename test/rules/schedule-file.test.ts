@@ -70,12 +70,14 @@ describe("a file as people save it gives what the clean file gives", () => {
     expect(await read(content)).toEqual(await read(CLEAN));
   });
 
-  test.each([undefined, "", " \r\n", "\ufeff", "// none yet", "{}", Buffer.from([0xff, 0xfe])])(
-    "%j holds no workflows",
-    async (content) => {
-      expect(await read(content)).toEqual({ workflows: [], faults: [], warnings: [] });
-    },
-  );
+  test.each(["", " \r\n", "\ufeff", Buffer.from([0xff, 0xfe])])("%j holds none, with a warning", async (content) => {
+    const warnings = like(/^schedule.json:1:1: the file is empty, so a deploy removes/);
+    expect(await read(content)).toEqual({ workflows: [], faults: [], warnings });
+  });
+
+  test.each([undefined, "// none yet", "{}"])("%j holds no workflows", async (content) => {
+    expect(await read(content)).toEqual({ workflows: [], faults: [], warnings: [] });
+  });
 });
 
 const FAULTY = `{
@@ -144,6 +146,7 @@ test.each([
     `{ "a": ${ENTRY.replace("{", `{ "environments": [],`)} }`,
     /one environment or more/,
   ],
+  ["a number in quotes", `{ "a": ${ENTRY.replace("{", `{ "priority": "-5",`)} }`, /priority: .*without quotes/],
   ["a missing input", `{ "a": { "cron": "@daily", "functionName": "convert" } }`, /:1:3 "a": reqBody.miles: /],
   ["a name with an escape sequence", `{ "\\u001b[2J": ${ENTRY} }`, /^schedule.json:1:3 "\\u001b\[2J": .*printable/],
   ["nesting past the limit", `{ "a": ${"[".repeat(100_000)}`, /over the limit of 64 deep/],

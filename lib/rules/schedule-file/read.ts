@@ -35,6 +35,7 @@ interface Reading {
 }
 
 const EXAMPLE = `{ "Nightly": { "cron": "0 2 * * *", "functionName": "report" } }`;
+const BLANK = `the file is empty, so a deploy removes all of its workflows. If that is meant, write {}.`;
 
 function overLimit(check: () => void): Note[] {
   const issues: Issue[] = [];
@@ -67,6 +68,8 @@ async function readText(
 ): Promise<Reading> {
   const { root, faults, guesses } = parse(text, lineOf);
   const reading: Reading = { workflows: [], faults, warnings: [] };
+  // What a failed export or a redirection in the shell leaves.
+  if (options.bytes && text.trim() === "") reading.warnings.push({ offset: 0, message: BLANK });
   if (!root || (root.type !== "object" && faults.length > 0)) return reading;
   const isSchemaLink = ({ name, value }: Member): boolean => name === "$schema" && value?.type !== "object";
   const trusted = (member: Member): boolean => !isSchemaLink(member) && isTrusted(member, guesses);
