@@ -8,6 +8,7 @@ import { AWS_EVENTS_DEAD_LETTER_QUEUE, awsEventsQueue } from "../lib/aws/queue-d
 import { FORMAT_VERSION } from "../lib/aws/table.ts";
 import type { FunctionSummary } from "../lib/rules/catalog.ts";
 import { derivedId } from "../lib/rules/ids.ts";
+import type { AwsTrigger } from "../lib/rules/triggers.ts";
 import { consume, SECURE } from "./queues.ts";
 
 interface AwsEventsProps {
@@ -15,18 +16,24 @@ interface AwsEventsProps {
   /** Of the environment's queues, and of its rules. */
   namePrefix: string;
   clock: LambdaFunction;
-  reserved?: number;
+  /** The most Lambdas that the queue takes at once. */
+  readers: number;
 }
 
-/** A flood of events must leave the clock room for its other work. */
-const MAX_READERS = 50;
+/**
+ * A function's triggers, each by a name that comes from all that it says. So a deploy never changes a rule: it makes
+ * the new before it deletes the old, which leaves no gap, and an event that both send is still one run.
+ */
+function rulesOf({ name, triggers }: FunctionSummary): Map<string, AwsTrigger> {
+  return new Map(triggers?.aws.map((each) => [derivedId(name, JSON.stringify(each.aws), each.bus ?? null), each]));
+}
 
 /** A rule for each `on: { aws }`, and the queue by which their events reach the clock. */
 export class AwsEvents extends Construct {
   readonly deadLetters: Queue;
   readonly rules: CfnRule[];
 
-  constructor(scope: Construct, id: string, { functions, namePrefix, clock, reserved }: AwsEventsProps) {
+  constructor(scope: Construct, id: string, { functions, namePrefix, clock, readers }: AwsEventsProps) {
     super(scope, id);
     // Unlike a hint, such a message is the only copy of its event. So it is kept as long as SQS can, and apart from
     // the dead letters that an operator may purge.
@@ -41,8 +48,7 @@ export class AwsEvents extends Construct {
       visibilityTimeout: Duration.seconds(awsEventsQueue.visibilitySeconds),
       deadLetterQueue: { queue: this.deadLetters, maxReceiveCount: awsEventsQueue.maxReceiveCount },
     });
-    const maxWorkers = Math.max(2, Math.min(MAX_READERS, Math.floor((reserved ?? Number.POSITIVE_INFINITY) / 4)));
-    consume(clock, queue, { ...awsEventsQueue, maxWorkers });
+    consume(clock, queue, { ...awsEventsQueue, maxWorkers: readers });
 
     // By the rules' names, since a queue's policy is too small to list many. A bus other than the default is in the ARN.
     const ruleArns = [`${namePrefix}*`, `*/${namePrefix}*`].map((resourceName) =>
@@ -58,10 +64,9 @@ export class AwsEvents extends Construct {
       return target.addToResourcePolicy(statement).policyDependable ?? [];
     });
 
-    this.rules = functions.flatMap(({ name, triggers }) =>
-      (triggers?.aws ?? []).map(({ aws, bus }, index) => {
-        // A rule cannot move to another bus under its name. A new pattern is an update, which leaves no gap.
-        const suffix = derivedId(name, index, bus ?? null);
+    this.rules = functions.flatMap((summary) =>
+      [...rulesOf(summary)].map(([suffix, { aws, bus }]) => {
+        const { name } = summary;
         const inputTemplate = `{"v":${FORMAT_VERSION},"functionName":"${name}","event":<aws.events.event.json>}`;
         const rule = new CfnRule(this, `Rule-${suffix}`, {
           name: namePrefix + suffix,

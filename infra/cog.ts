@@ -18,7 +18,7 @@ import { Access } from "./access.ts";
 import { Alarms } from "./alarms.ts";
 import { Api } from "./api.ts";
 import { AwsEvents } from "./aws-events.ts";
-import { Clock } from "./clock.ts";
+import { Clock, shareClock } from "./clock.ts";
 import { Data } from "./data.ts";
 import type { Platform } from "./lambdas.ts";
 import { requireLayers } from "./layers.ts";
@@ -135,7 +135,10 @@ export class Cog extends Construct {
       this.#workers.add({ ...summary, maxWorkers }, bundle, { ...given, variables });
     }
 
-    const clock = new Clock(this, "Clock", { platform, bundle: bundles.clock, queues, data, reserved: reserve?.clock });
+    const listeners = build.functions.filter(({ triggers }) => triggers?.aws.length);
+    const readers = shareClock(reserve?.clock, listeners.length > 0);
+    const forClock = { platform, bundle: bundles.clock, queues, data, reserved: reserve?.clock };
+    const clock = new Clock(this, "Clock", { ...forClock, readers: readers.own });
     notifications?.grantPublish(clock.lambda);
     const lambda = apiProps(props, build);
     const api = new Api(this, "Api", {
@@ -160,8 +163,7 @@ export class Cog extends Construct {
     const sync = new Sync(this, "Sync", { platform, bundle: bundles.sync, input, outDir, tableName });
     sync.resource.node.addDependency(schedules, clock, ...this.#workers.stacks);
 
-    const listeners = build.functions.filter(({ triggers }) => triggers?.aws.length);
-    const forEvents = { namePrefix: names.queuePrefix, clock: clock.lambda, reserved: reserve?.clock };
+    const forEvents = { namePrefix: names.queuePrefix, clock: clock.lambda, readers: readers.events };
     const awsEvents = listeners[0] && new AwsEvents(this, "AwsEvents", { ...forEvents, functions: listeners });
     for (const rule of awsEvents?.rules ?? []) rule.node.addDependency(...this.#workers.stacks);
 

@@ -10,9 +10,13 @@ import { Queue } from "aws-cdk-lib/aws-sqs";
 import { AwsSolutionsChecks } from "cdk-nag";
 import { beforeAll, describe, expect, test } from "vitest";
 import { Cog, type CogProps, CogStack } from "../../infra/index.ts";
+import { derivedId } from "../../lib/rules/ids.ts";
 import { checkout, functionFile, newApp, newProject, type Synthesized, synthesize } from "./synthesize.ts";
 
 const LAYER = "arn:aws:lambda:eu-west-1:111122223333:layer:native:1";
+
+const uploads = { aws: { source: ["aws.s3"], detail: { object: { size: [{ numeric: [">", 0] }] } } } };
+const mail = { aws: { source: ["aws.ses"] }, bus: "shop" };
 
 const dir = newProject({
   "functions/resize.ts": `import { native } from "native-addon";\n${functionFile("resize", "run: () => native()")}`,
@@ -20,7 +24,7 @@ const dir = newProject({
   // Names that mean something to CDK or to JavaScript, and two that differ only in case.
   "functions/a.ts": functionFile("Default", 'timeout: "15m", batch: 100, memory: 2048, maxWorkers: 7, run: () => null'),
   "functions/b.ts": functionFile("default"),
-  "functions/c.ts": functionFile("constructor"),
+  "functions/c.ts": functionFile("constructor", `on: ${JSON.stringify([mail, uploads, uploads])}, run: () => null`),
   "functions/ping.ts": functionFile("ping", "route: () => null"),
 });
 
@@ -43,6 +47,7 @@ describe("in a stack of your own", () => {
       dir,
       environment: "shop",
       maxWorkers: 30,
+      reserve: { clock: 20 },
       variables: { SHOP: "everywhere" },
       functions: {
         resize: {
@@ -125,9 +130,15 @@ describe("in a stack of your own", () => {
       FunctionResponseTypes: ["ReportBatchItemFailures"],
       ScalingConfig: { MaximumConcurrency: 7 },
     });
-    // The clock's has no limit, and the other functions have the environment's.
+    // The clock's two share its reserve, and the other functions have the environment's.
     const limits = mappings.map(({ Properties }) => Properties.ScalingConfig?.MaximumConcurrency);
-    expect(limits.sort()).toEqual([30, 30, 30, 7, undefined]);
+    expect(limits.sort((a, b) => a - b)).toEqual([5, 7, 15, 30, 30, 30]);
+  });
+
+  test("each pattern has one rule, whose name no other trigger changes", () => {
+    const rules = synthesized.ofType("AWS::Events::Rule").map(({ Properties }) => Properties);
+    expect(rules.map(({ EventPattern: aws, EventBusName: bus }) => ({ aws, bus }))).toEqual([mail, uploads]);
+    expect(rules[1].Name).toBe(`cog-shop_${derivedId("constructor", JSON.stringify(uploads.aws), null)}`);
   });
 
   test("the stage can be mapped to a domain of your own", () => {

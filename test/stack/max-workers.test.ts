@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { clockQueue, functionQueue } from "../../lib/aws/queue-definition.ts";
+import { shareClock } from "../../infra/clock.ts";
+import { functionQueue } from "../../lib/aws/queue-definition.ts";
 import { defineFunction } from "../../lib/function/define.ts";
 import { summarize } from "../../lib/function/module.ts";
 import { parseEnvironments } from "../../lib/project/environments.ts";
@@ -18,8 +19,19 @@ test.each([
   expect(queueOf(options).maxWorkers).toBe(most);
 });
 
-test("the clock takes what it needs", () => {
-  expect(clockQueue.maxWorkers).toBeUndefined();
+test.each([
+  [undefined, false, { events: 0 }],
+  [undefined, true, { events: 50 }],
+  [2, false, { own: 2, events: 0 }],
+  [4, true, { own: 2, events: 2 }],
+  [20, true, { own: 15, events: 5 }],
+  [5000, true, { own: 1000, events: 50 }],
+])("with a reserve of %s, and AWS's events %s, the clock's queues take %j", (reserved, hasAwsEvents, shares) => {
+  expect(shareClock(reserved, hasAwsEvents)).toEqual(shares);
+});
+
+test("a reserve that is too small for two queues is refused", () => {
+  expect(() => shareClock(3, true)).toThrow("reserve.clock is 3, but must be at least 4");
 });
 
 test.each([1, 1001, 2.5, "20"])("a maxWorkers of %j, which Lambda would refuse, is refused", (maxWorkers) => {
