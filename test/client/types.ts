@@ -41,6 +41,39 @@ defineFunction({
   },
 });
 
+defineFunction({
+  name: "inline",
+  use: [{ onFailure: async (_ctx, _error) => {} }],
+  run: () => {},
+});
+
+defineFunction({
+  name: "mixed",
+  use: [
+    region,
+    { context: (ctx) => ({ who: ctx.run.user }) },
+    {
+      aroundStep: (ctx, id, next) => ctx.notify(id, "begins").then(next),
+      async onFailure(ctx, error) {
+        is<string>()(ctx.run.id);
+        is<unknown>()(error);
+      },
+    },
+  ],
+  async run(_, ctx) {
+    is<string>()(ctx.region);
+    is<string>()(ctx.who);
+    // @ts-expect-error no plugin adds it
+    ctx.other;
+    const held = await ctx.step.run("hold", ({ attempt, signal }) => ({ attempt, at: new Date(signal.reason) }), {
+      retry: { attempts: 5 },
+      timeout: "10s",
+      undo: (result) => is<{ attempt: number; at: string } | undefined>()(result),
+    });
+    is<number>()(held.attempt);
+  },
+});
+
 // @ts-expect-error the result does not fit the output schema
 defineFunction({ name: "wrong", output: z.number(), run: () => "one" });
 

@@ -15,7 +15,7 @@ import { promisify } from "node:util";
 import { createTestCog } from "cog-workflows/testing";
 import { afterAll, expect, test, vi } from "vitest";
 
-const pages = globSync(["README.md", "docs/*.md", "examples/README.md"]).map((path) => ({
+const pages = globSync(["README.md", "docs/**/*.md", "examples/README.md"]).map((path) => ({
   path,
   text: readFileSync(path, "utf8"),
 }));
@@ -48,7 +48,7 @@ test("the samples pass the type checker", async () => {
 
 test("the samples do what their pages say", async () => {
   vi.stubEnv("STRIPE_KEY", "sk_test_of_the_manual");
-  const functions = await Promise.all(globSync(join(dir, "functions/*.ts")).map((path) => import(path)));
+  const functions = await Promise.all(globSync(join(dir, "functions/[!_]*.ts")).map((path) => import(path)));
   const cog = await createTestCog({ functions });
   const post = async (name, body) =>
     (await cog.fetch(`/api/${name}`, { method: "POST", body: JSON.stringify(body) })).status;
@@ -68,6 +68,13 @@ test("the samples do what their pages say", async () => {
   expect(await cog.client.runs.logs((await cog.run("audited", {})).id).all()).toMatchObject([
     { message: "defaultUser was here" },
   ]);
+
+  const gathering = await cog.run("gather", {});
+  await cog.sendEvent({ name: "message", data: "one" });
+  await cog.sendEvent({ name: "close" });
+  const reserving = await cog.run("reserve", {});
+  await cog.advance("1h");
+  expect([(await cog.get(gathering)).result, (await cog.get(reserving)).undo]).toEqual([["one"], "succeeded"]);
 
   vi.stubGlobal("fetch", cog.fetch);
   expect(await (await import(join(dir, "client.ts"))).welcome("http://cog.invalid")).toBe("Hello, team");
