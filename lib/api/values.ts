@@ -1,7 +1,7 @@
 import type { Engine } from "../engine/engine.ts";
 import { isInS3, loadPayload, type Payload } from "../engine/storage/payloads.ts";
 
-const VALUES_BYTES = 2_500_000;
+export const VALUES_BYTES = 2_500_000;
 
 /** The room that one reply has for users' values. Those that do not fit come as a link to S3. */
 export class Room {

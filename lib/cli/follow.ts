@@ -40,6 +40,7 @@ export function printRun(run: Run): void {
     scheduled: scheduledFor,
     parent: parentId,
     user,
+    tags: run.tags?.join(", ") || null,
     created: createdAt,
     took: runTime(run),
     progress,

@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import type { Page } from "../api/shapes.ts";
+import type { Client } from "../client/index.ts";
 import type { Method } from "../client/transport.ts";
 import { type Column, printJson, printTable, remark } from "./output.ts";
 import { globalsOf, httpUrl } from "./usage.ts";
@@ -12,6 +13,8 @@ type Query = Record<string, string | number | boolean | undefined>;
 export interface Server {
   /** The reply's `data`. */
   request<Data>(method: Method, path: string, options?: { query?: Query; body?: unknown }): Promise<Data>;
+  /** For what takes the client several requests. */
+  use<Result>(work: (client: Client) => Promise<Result>): Promise<Result>;
   /** The bytes of a reply that is not JSON. */
   download(path: string): Promise<Response>;
 }
@@ -50,6 +53,7 @@ export async function connect(command: Command): Promise<Server> {
   return {
     request: <Data>(method: Method, path: string, options = {}) =>
       client.request<Data>(method, path, options).catch(explain),
+    use: (work) => work(client).catch(explain),
     async download(path) {
       // fetch drops the key where a redirect leads to another host, as the one to S3 does.
       const response = await fetch(url + path, { headers: key ? { authorization: `Bearer ${key}` } : {} }).catch(

@@ -1,7 +1,8 @@
 import type { Page } from "../api/shapes.ts";
 import type { FunctionReference } from "../function/context.ts";
 import { type ClientOptions, download, type RequestOptions, sender } from "./transport.ts";
-import type { Client, List, Run, StartOptions } from "./types.ts";
+import type { Change, Client, List, Run, StartOptions } from "./types.ts";
+import { isUnfinished, readStream, type Sources, watchRun } from "./watch.ts";
 
 export type { LogLine, Status, Step, Workflow } from "../api/shapes.ts";
 export { type ClientOptions, CogError, type RequestOptions } from "./transport.ts";
@@ -10,7 +11,6 @@ export type { Client, List, Run, RunFilter, StartOptions, WorkflowFields } from 
 type Start = (name: string, input: unknown, options?: StartOptions) => Promise<Run>;
 
 const WAIT_SECONDS = 20;
-const UNFINISHED = ["delayed", "queued", "running", "waiting"];
 
 const runPath = (id: string, rest = ""): string => `/v1/runs/${encodeURIComponent(id)}${rest}`;
 // The key goes in the query, where any text survives.
@@ -66,10 +66,23 @@ export function createClient<Functions = FunctionReference>(options: ClientOptio
     const look = (id: string): Promise<Run<Result>> =>
       request("GET", runPath(id), { query: { wait: WAIT_SECONDS }, signal });
     let run = typeof known === "string" ? await look(known) : known;
-    while (UNFINISHED.includes(run.status)) run = await look(run.id);
+    while (isUnfinished(run)) run = await look(run.id);
     // The server is asked, not the link: a function's own result may look like one.
     if (typeof Object(run.result).$url !== "string") return run;
     return { ...run, result: await (await download(options, runPath(run.id, "/result"), signal)).json() };
+  }
+
+  function sourcesOf(id: string, query: RequestOptions["query"], signal?: AbortSignal): Sources {
+    return {
+      page: (cursor) => request("GET", runPath(id, "/stream"), { query: { ...query, cursor }, signal }),
+      run: () => request("GET", runPath(id), { signal }),
+      linked: async (url) => (await sender({ ...options, url, key: undefined })("GET", "", { signal })).json(),
+    };
+  }
+
+  async function* watch(id: string, { signal }: { signal?: AbortSignal } = {}): AsyncGenerator<Change> {
+    const ended = yield* watchRun(sourcesOf(id, { wait: WAIT_SECONDS, changes: true }, signal));
+    yield { run: await wait(ended, { signal }) };
   }
 
   const client: Omit<Client, "start" | "run"> & Record<"start" | "run", Start> = {
@@ -79,6 +92,8 @@ export function createClient<Functions = FunctionReference>(options: ClientOptio
     runs: {
       get: (id) => request("GET", runPath(id)),
       wait,
+      watch: watch as Client["runs"]["watch"],
+      stream: (id) => readStream(sourcesOf(id, {})) as Promise<never[]>,
       list: (filter) => list("/v1/runs", filter),
       children: (id) => list(runPath(id, "/children")),
       steps: (id) => list(runPath(id, "/steps")),

@@ -66,6 +66,9 @@ export interface RunFilter<Name = string> {
   to?: Instant;
 }
 
+/** `reset` says that a retry has taken back all but the first so many values. */
+export type Change<Value = unknown, Result = unknown> = { value: Value } | { reset: number } | { run: Run<Result> };
+
 /** Fetches pages as they are needed. */
 export interface List<Item> extends AsyncIterable<Item> {
   all(): Promise<Item[]>;
@@ -87,6 +90,13 @@ export interface Client<Functions = FunctionReference> {
     get(id: string): Promise<Run>;
     /** Until the run has ended. A result that is too large for a reply is fetched too. */
     wait<Result = unknown>(run: string | Run<Result>, options?: { signal?: AbortSignal }): Promise<Run<Result>>;
+    /** The run's stream from its beginning, and the run whenever it changes. The last is the run that has ended. */
+    watch<Value = unknown, Result = unknown>(
+      id: string,
+      options?: { signal?: AbortSignal },
+    ): AsyncIterable<Change<Value, Result>>;
+    /** The values that are in the run's stream now. */
+    stream<Value = unknown>(id: string): Promise<Value[]>;
     list(filter?: RunFilter<NameIn<Functions>>): List<Run>;
     children(id: string): List<Run>;
     steps(id: string): List<Step>;

@@ -137,6 +137,12 @@ export interface Context {
   log: Record<LogLevel, (message: string, data?: unknown) => void>;
   /** Any JSON up to 2 KB. A number from 0 to 1, or `{ done, total }`, is drawn as a bar. */
   progress(value: unknown): void;
+  stream: {
+    /** Appends JSON for whoever watches the run, up to 10 MB in all. Writes are gathered, so a token at a time is cheap. */
+    write(value: unknown): void;
+  };
+  /** Adds tags by which the run can be found: up to 10 in all, of 128 characters each. */
+  tag(...tags: string[]): Promise<void>;
   /** Aborts on cancel and shortly before the timeout. */
   signal: AbortSignal;
   enqueue: Enqueue;

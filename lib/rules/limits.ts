@@ -6,6 +6,7 @@ export const LIMITS = {
   requestBytes: 4 * MB,
   requestDepth: 64,
   resultBytes: 10 * MB,
+  streamBytes: 10 * MB,
   mapInputBytes: 32 * MB,
   loopElements: 100_000,
   steps: 10_000,

@@ -85,6 +85,8 @@ test("bulk actions take a tag, and a bound key finds and changes only its user's
   expect(await inputsOf(cog, { status: "failed" })).toEqual([5, 3]);
   await cog.http("POST", "/v1/bulk/delete?wait=5", { tag: "t" });
   expect(await inputsOf(cog, { functionName: "picky" })).toEqual([5]);
+  // The first release, which knows no tags, must leave such a job alone.
+  expect(partsOf(cog).flatMap(({ functionName, v }) => (functionName?.S === "_bulk" ? v.N : []))).toEqual(["2", "2"]);
   expect(partsOf(cog).filter(({ kind }) => kind?.S === "tag")).toHaveLength(1);
 });
 
@@ -99,5 +101,27 @@ test("tags last as long as their run, and a start that died leaves nothing for g
   await cog.world.advance("99d");
   expect([await inputsOf(cog, { tag: "t" }), partsOf(cog).length]).toEqual([[2], 2]);
   await cog.world.advance("2d");
+  expect(partsOf(cog)).toEqual([]);
+});
+
+test("ctx.tag adds to a run's tags once, awaited or not, in an undo too, and names what it refuses", async () => {
+  const tagging = fn("tagging", async (more, ctx) => {
+    await ctx.tag("b", "a");
+    await ctx.step.run("step", () => {}, { undo: () => ctx.tag("undone") });
+    await ctx.step.sleep("nap", "1m");
+    void ctx.tag(...more);
+  });
+  const cog = deploy([tagging]);
+  const runs = [];
+  for (const more of [["c"], range(9).map(String), [7]]) runs.push(await cog.run("tagging", more, { tags: ["a"] }));
+  expect(await cog.runs({ tag: "b", status: "waiting" })).toHaveLength(3);
+  await cog.world.advance("2m");
+  expect(await Promise.all(runs.map(cog.get))).toMatchObject([
+    { status: "succeeded", tags: ["a", "b", "c"] },
+    { tags: ["a", "b", "undone"], undo: "succeeded", error: { message: expect.stringContaining("at most 10 tags") } },
+    { attempt: 1, error: { message: expect.stringContaining("found 7") } },
+  ]);
+  expect([await inputsOf(cog, { tag: "c" }), (await cog.runs({ tag: "undone" })).length]).toEqual([[["c"]], 2]);
+  await cog.world.advance("721h");
   expect(partsOf(cog)).toEqual([]);
 });

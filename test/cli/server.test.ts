@@ -18,6 +18,8 @@ const project = makeProject({
       await ctx.step.run("begin", async () => {
         ctx.log.info("begun", { rows: 4 });
         ctx.progress({ done: 1, total: 4 });
+        ctx.stream.write("so far\\x1b");
+        await ctx.tag("order:7");
         await ctx.files.put("out.csv", "a,b");
         await ctx.store.set("last/?", [1]);
       });
@@ -68,6 +70,8 @@ describe.concurrent("against a server", () => {
     expect((await run("runs", "result", id)).stdout).toBe('"word"\n');
     expect((await run("runs", "files", id)).stdout).toMatch(/out\.csv +3 /);
     expect((await run("runs", "download", id, "out.csv")).stdout).toBe("a,b");
+    expect((await run("runs", "stream", id, "--wait")).stdout).toBe('"so far\\u001b"\n');
+    expect((await json("runs", "--tag", "order:7", "--from", "2020-01-01")).items).toMatchObject([{ id }]);
 
     const token = (await run("runs", "token", id, "--ttl", "1m")).stdout.trim();
     expect((await call(host.url, `/v1/runs/${id}`, undefined, token)).data.result).toBe("word");

@@ -189,3 +189,20 @@ browserTest("a result too large for a reply is a link, but a user's look-alike i
     await textOf(region(page, "Result").locator("pre")).toContain($url);
   }
 });
+
+browserTest("a run's stream grows as text, less what a retry took back, and its tag finds it", async () => {
+  const { id } = await cog.start("teller", { words: ["Hello ", MARKUP] }, { tags: [MARKUP, "order:7"] });
+  const page = await cog.open(`/ui/runs/${id}`);
+  const stream = region(page, "Stream");
+  await textOf(stream.locator("pre")).toBe(`Hello ${MARKUP} attempt 2`);
+  await cog.api("POST", "/v1/events", { name: "go", key: id });
+  await button(stream, "Values").click();
+  await textOf(stream.locator("pre")).toMatch(/^"Hello "\n.*\n" attempt 2"\n\{"done":true\}\s*$/);
+
+  await link(page, MARKUP).click();
+  await textOf(rows(page)).toMatch(/^[^\n]*Succeeded\s+teller/);
+  expect(await rows(page).count()).toBe(1);
+  await field(page, "To").fill("2020-07-01T08:00");
+  await textOf(page.getByRole("main")).toContain("No run matches");
+  expect(new URL(page.url()).searchParams.get("to")).toBe("2020-07-01T12:00:00.000Z");
+});

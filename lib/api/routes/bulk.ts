@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { FORMAT_VERSION } from "../../aws/table.ts";
 import { BULK_STATUSES, type BulkRequest } from "../../engine/lifecycle/bulk.ts";
 import { enqueue } from "../../engine/runs/enqueue.ts";
 import type { Status } from "../../engine/runs/record.ts";
@@ -73,7 +74,10 @@ export const bulkRoutes: Route[] = (["retry", "cancel", "delete"] as const).map(
         statuses: statusesOf(action, status),
         createdUpTo: cutoffOf(olderThan, engine.clock.now()),
       };
-      const run = await enqueue(engine, { functionName: BULK_FUNCTION, input, user: actingUser(caller, undefined) });
+      // The first release would pass over the tag, and act on every run.
+      const needsFormat = input.tag === undefined ? undefined : FORMAT_VERSION;
+      const user = actingUser(caller, undefined);
+      const run = await enqueue(engine, { functionName: BULK_FUNCTION, input, user, needsFormat });
       return showRun(engine, await awaitEnd(engine, run, query.wait));
     },
   }),

@@ -10,6 +10,7 @@ import { originalRoutes } from "./original.ts";
 import { runPartRoutes } from "./run-parts.ts";
 import { runRoutes } from "./runs.ts";
 import { storeRoutes } from "./store.ts";
+import { streamRoutes } from "./stream.ts";
 import { systemRoutes } from "./system.ts";
 import { tokenRoutes } from "./tokens.ts";
 import { workflowRoutes } from "./workflows.ts";
@@ -20,6 +21,7 @@ export const ROUTES: readonly Route[] = [
   ...runRoutes,
   ...runPartRoutes,
   ...tokenRoutes,
+  ...streamRoutes,
   ...bulkRoutes,
   ...workflowRoutes,
   ...functionRoutes,

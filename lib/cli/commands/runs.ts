@@ -8,6 +8,7 @@ import { formatLog, readLog, report, runTime } from "../follow.ts";
 import { brief, type Column, paint, print, printJson, remark, when } from "../output.ts";
 import { ask, asTable, connect, show } from "../server.ts";
 import { examples, paged, segment, textOrMs } from "../usage.ts";
+import { printStream } from "./stream.ts";
 
 const RUN_COLUMNS: Column<Run>[] = [
   ["id", (run) => run.id],
@@ -109,6 +110,10 @@ export function addRuns(program: Command): void {
       if (items.length === 0) remark("It has logged nothing.");
     });
   });
+
+  about("stream", "the values in its stream, as a line of JSON each")
+    .option("--wait", "show them as they come until it ends, and fail unless it succeeds")
+    .action(printStream);
 
   paged(about("children", "the runs that it started"))
     .option("--status <status>", "with this status")

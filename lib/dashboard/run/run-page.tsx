@@ -16,10 +16,11 @@ import { StatusLabel } from "../parts/status.tsx";
 import { Absolute, Elapsed, Relative } from "../parts/time.tsx";
 import { ErrorText, ValueCard } from "../parts/value.tsx";
 import { isBulk, nameOf, shortId } from "../runs/names.ts";
-import { ChildTally } from "../runs/run-table.tsx";
+import { ChildTally, Tags } from "../runs/run-table.tsx";
 import { Files } from "./files.tsx";
 import { Logs } from "./logs.tsx";
 import { paceOf } from "./pace.ts";
+import { Stream } from "./stream.tsx";
 import { Timeline } from "./timeline.tsx";
 import { WaitsFor } from "./waits-for.tsx";
 
@@ -111,6 +112,7 @@ function Details({ run }: { run: Run }): VNode {
     Children: run.children.total > 1 && <ChildTally run={run} />,
     Priority: run.priority !== 0 && String(run.priority),
     User: run.user !== DEFAULT_USER && run.user,
+    Tags: run.tags.length > 0 && <Tags run={run} />,
     Progress: run.progress !== null && run.progress !== undefined && <Progress run={run} />,
   };
   return (
@@ -134,6 +136,7 @@ function Details({ run }: { run: Run }): VNode {
       </Card>
       <div class="split">
         <div class="stack">
+          <Stream run={run} />
           <Logs run={run} />
           <Files run={run} />
         </div>

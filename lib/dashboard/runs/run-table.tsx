@@ -41,6 +41,18 @@ export function ChildTally({ run: { children } }: { run: Run }): VNode {
   );
 }
 
+export function Tags({ run }: { run: Run }): VNode {
+  return (
+    <span class="tags">
+      {run.tags.map((tag) => (
+        <a key={tag} class="tag" href={pages.runs({ tag })} title={`All runs tagged ${tag}`}>
+          {tag}
+        </a>
+      ))}
+    </span>
+  );
+}
+
 /** The one thing most worth knowing about a run. */
 function Gist({ run }: { run: Run }): ComponentChildren {
   const progress = isOpen(run) && readProgress(run.progress);
@@ -61,7 +73,7 @@ function Gist({ run }: { run: Run }): ComponentChildren {
       </span>
     );
   }
-  return run.attempt > 1 ? <span class="muted">Attempt {run.attempt}</span> : null;
+  return run.attempt > 1 ? <span class="muted">Attempt {run.attempt}</span> : <Tags run={run} />;
 }
 
 export function RunTable({ runs, brief }: { runs: Run[]; brief?: boolean }): VNode {

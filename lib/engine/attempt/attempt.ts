@@ -5,6 +5,7 @@ import type { Budget } from "./budget.ts";
 import { failureOf } from "./failures.ts";
 import type { Lease } from "./lease.ts";
 import type { RunLog } from "./run-log.ts";
+import type { RunStream } from "./run-stream.ts";
 import { inside } from "./scope.ts";
 
 /** What a worker has in hand while it works on one run. */
@@ -12,6 +13,7 @@ export interface Attempt {
   engine: Engine;
   lease: Lease;
   log: RunLog;
+  stream: RunStream;
   budget: Budget;
   plugins: readonly Plugin[];
 }

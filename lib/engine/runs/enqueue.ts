@@ -21,7 +21,7 @@ import { getRun, hintsFor } from "./stored.ts";
 
 export interface RunRequest
   extends EnqueueOptions,
-    Pick<NewRun, "id" | "functionName" | "user" | "depth" | "skipsSchema"> {
+    Pick<NewRun, "id" | "functionName" | "user" | "depth" | "skipsSchema" | "needsFormat"> {
   input: unknown;
 }
 
@@ -74,7 +74,7 @@ export function collectStartTerms(
 
 /** Stores a run that a user asked for, and gives the hints to send for it. */
 export async function acceptRun(engine: Engine, request: RunRequest): Promise<{ run: RunRecord; hints: Hint[] }> {
-  const { functionName, user = DEFAULT_USER, idempotencyKey, depth, skipsSchema } = request;
+  const { functionName, user = DEFAULT_USER, idempotencyKey, depth, skipsSchema, needsFormat } = request;
   const input = toJsonText(request.input === undefined ? {} : request.input, "input");
   checkBytes("The input", Buffer.byteLength(input), LIMITS.resultBytes);
   const calls = request.calls ? JSON.stringify(request.calls) : undefined;
@@ -100,6 +100,7 @@ export async function acceptRun(engine: Engine, request: RunRequest): Promise<{ 
     user,
     depth,
     skipsSchema,
+    needsFormat,
     input,
     calls,
     runAt,

@@ -45,7 +45,7 @@ export interface RunItem extends Omit<RunRecord, "state" | "busyUntil">, StateFi
 function formatOf(run: RunRecord): number {
   const duties = [run.retry, run.startBy, run.finishWithinMs, run.allowanceMs, run.paused, run.undoable];
   if (run.state.status === "queued" && run.result !== undefined) return FORMAT_VERSION;
-  return duties.some((duty) => duty !== undefined) ? FORMAT_VERSION : FIRST_FORMAT;
+  return duties.some((duty) => duty !== undefined) ? FORMAT_VERSION : (run.needsFormat ?? FIRST_FORMAT);
 }
 
 function fieldsOf(state: State): StateFields {

@@ -102,6 +102,8 @@ export interface RunOrigin extends Terms {
   input: Payload;
   /** A route gave it to a worker of the original Cog, which takes it as it is. */
   skipsSchema?: true;
+  /** Code of an older format would misread its input. */
+  needsFormat?: number;
   calls?: Payload;
   /** Of the input of a run with an idempotency key. */
   fingerprint?: string;
@@ -184,6 +186,7 @@ export interface Output {
   /** There may be steps, logs, files or S3 objects, which TTL would leave behind. */
   hasParts?: true;
   hasGroups?: true;
+  hasStream?: true;
 }
 
 /** For the event of its function's `cancelOn`. */

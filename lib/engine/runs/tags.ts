@@ -4,8 +4,8 @@ import { derivedId } from "../../rules/ids.ts";
 import type { Engine } from "../engine.ts";
 import { deleteUnchanged, dueKeyOf, type Item, LIST_SHARDS, save, sharded, shardsOf } from "../storage/items.ts";
 import type { Listing } from "../storage/listing.ts";
-import type { RunRecord } from "./record.ts";
-import { readRun } from "./stored.ts";
+import { isDeleting, type RunRecord } from "./record.ts";
+import { readRun, reviseRun } from "./stored.ts";
 
 /**
  * Puts a run in the list of one tag. It is written before the run has the tag, so no crash hides a run from a search,
@@ -44,6 +44,18 @@ export async function listUnderTags(engine: Engine, run: RunRecord, tags: readon
     dueKey: dueKeyOf(keyOf(run, tag)),
   });
   await Promise.all(tags.map((tag) => engine.table.put(entryOf(tag))));
+}
+
+/** Needs no lease, so that an undo or a hook can tag a run that has ended. */
+export async function tagRun(engine: Engine, tagged: RunRecord, tags: readonly string[]): Promise<void> {
+  const missingIn = (run: RunRecord): string[] =>
+    run.order === tagged.order && !isDeleting(run) ? tags.filter((tag) => !run.tags?.includes(tag)) : [];
+  const known = await readRun(engine, tagged);
+  if (!known) return;
+  await listUnderTags(engine, known, missingIn(known));
+  await reviseRun(engine, known, (run) =>
+    missingIn(run).length > 0 ? { ...run, tags: [...(run.tags ?? []), ...missingIn(run)], hasParts: true } : undefined,
+  );
 }
 
 export async function lookAtTagEntry(engine: Engine, entry: TagEntry): Promise<void> {

@@ -1,6 +1,7 @@
 import { checkCount, LIMITS } from "../../rules/limits.ts";
 import { Refusal } from "../../rules/refusal.ts";
 import { checkText } from "../../rules/text.ts";
+import type { Standing } from "../attempt/run-stream.ts";
 import { scope } from "../attempt/scope.ts";
 import type { Engine } from "../engine.ts";
 import type { RunRecord } from "../runs/record.ts";
@@ -113,6 +114,17 @@ export class History {
     const { blame } = this.#run;
     const isBlamed = blame !== undefined && attempt <= blame.attempt && sk === (blame.step ?? sk);
     return attempt >= this.#run.attempt || (turn <= this.#builtOn && !isBlamed);
+  }
+
+  /** What a new attempt builds on. That ends at the first outcome that it will not be given again. */
+  standing(): Standing {
+    const finished = [...this.#all.values()].filter(({ type, status }) => type !== "undo" && status !== "waiting");
+    const { stands = [], falls = [] } = Object.groupBy(finished, (step) => (this.isFinal(step) ? "stands" : "falls"));
+    const last = stands.reduce((highest, { turn = 0 }) => Math.max(highest, turn), 0);
+    return {
+      steps: stands.map(({ id }) => JSON.parse(id)),
+      turn: falls.reduce((lowest, { turn = 0 }) => Math.min(lowest, turn), last),
+    };
   }
 
   /** JSON text of a step's result. */

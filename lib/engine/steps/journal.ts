@@ -79,6 +79,11 @@ export class Journal {
     return this.#purpose === "recall" || (this.isResumed && isBehind && !this.#isClosed);
   }
 
+  /** The last that the function has been given. */
+  get turn(): number {
+    return this.#turns.reached;
+  }
+
   /** The steps that the function has come to, as they are stored now, and the keys of those that it awaits. */
   get known(): { steps: StepRecord[]; awaited: Set<string | undefined> } {
     const awaited = this.#waiting.keys().filter((open) => open.isAwaited());

@@ -30,7 +30,7 @@ function triesOf(stored: StepRecord | undefined, { attempt, round = 0 }: Attempt
 }
 
 export function taskStep(attempt: Attempt, task: Task): Advance {
-  const { engine, lease, budget } = attempt;
+  const { engine, lease, budget, stream } = attempt;
   const { name, retry, hasUndo } = task;
   const { signal } = lease.abort;
   let stray: Promise<unknown> | undefined;
@@ -53,7 +53,7 @@ export function taskStep(attempt: Attempt, task: Task): Advance {
     return promise;
   }
 
-  return async (id, stored, step) => {
+  const advance: Advance = async (id, stored, step) => {
     const { round = 0 } = lease.run;
     const [made, spent] = triesOf(stored, lease.run);
     if (retry && made > spent) {
@@ -78,7 +78,9 @@ export function taskStep(attempt: Attempt, task: Task): Advance {
     try {
       if (lease.isLost) signal.throwIfAborted();
       const work = (signal: AbortSignal): Promise<string> => task.work({ attempt: tries, signal }, step.life);
-      const result = await (task.timeout === undefined ? work(signal) : within(parseDuration(task.timeout), work));
+      const result = await stream.during(id, () =>
+        task.timeout === undefined ? work(signal) : within(parseDuration(task.timeout), work),
+      );
       end(true);
       return { result, described, afterwards: async () => task.afterwards?.(result) };
     } catch (thrown) {
@@ -95,5 +97,11 @@ export function taskStep(attempt: Attempt, task: Task): Advance {
       await step.note({ wakeAt: engine.clock.now() + waitMs, error: storedError(engine, thrown) });
       return { isSaved: true };
     }
+  };
+
+  return async (id, stored, step) => {
+    const progress = await advance(id, stored, step);
+    if ("result" in progress || "thrown" in progress) await stream.keep(id);
+    return progress;
   };
 }

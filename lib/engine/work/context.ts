@@ -11,6 +11,7 @@ import { checkBytes, LIMITS } from "../../rules/limits.ts";
 import { checkNames } from "../../rules/text.ts";
 import type { Attempt } from "../attempt/attempt.ts";
 import { scope } from "../attempt/scope.ts";
+import { taggerOf } from "../attempt/tagger.ts";
 import { checkEvent, sendEvent } from "../events/send.ts";
 import { notify } from "../notices/notices.ts";
 import { ENQUEUE_OPTIONS, enqueue } from "../runs/enqueue.ts";
@@ -112,6 +113,8 @@ export function contextOf(attempt: Replay): Context {
       checkBytes("The progress", Buffer.byteLength(text), LIMITS.progressBytes);
       lease.progress = maskJson(engine, text);
     },
+    stream: { write: (value) => attempt.stream.write(value, journal.turn) },
+    tag: tracked(taggerOf(attempt)),
     signal: lease.abort.signal,
     enqueue: tracked(enqueueOf(attempt, idFor)),
     sendEvent: tracked(sendEventOf(attempt, idFor)),

@@ -73,8 +73,9 @@ export async function execute(
   if (run.finishBy) await arm(engine, toItem(run));
   const { steps, events } = await insist(engine, () => stepsFor(engine, run));
   const [attempt, ctx] = begin(engine, invocation, run, steps);
-  const { lease, journal } = attempt;
+  const { lease, journal, stream } = attempt;
   journal.inbox.takeOver(events);
+  await stream.open(journal.isResumed ? undefined : () => journal.history.standing());
   let given = parsed;
   const input = async (): Promise<unknown> => {
     given ??= await (await loadInput(engine, definition, run))();
@@ -88,6 +89,7 @@ export async function execute(
   if (outcome.type === "threw" && failsForGood(lease, outcome, retry) && !lease.isLost)
     await tellOfFailure(attempt, ctx, invocation, outcome.error);
   await stopHeartbeat();
+  await stream.close();
   // Without it the schema runs again, which is less harm than to lose the outcome.
   if (outcome.type !== "returned" && !lease.isLost) await keep().catch(() => {});
   if (outcome.type === "suspended" && !invocation.overran) keepSteps(attempt, steps);

@@ -6,6 +6,7 @@ import { Budget } from "../attempt/budget.ts";
 import { namedError } from "../attempt/failures.ts";
 import { type Invocation, Lease } from "../attempt/lease.ts";
 import { RunLog } from "../attempt/run-log.ts";
+import { RunStream } from "../attempt/run-stream.ts";
 import { captureConsole, scope } from "../attempt/scope.ts";
 import type { Engine } from "../engine.ts";
 import type { Running, RunRecord } from "../runs/record.ts";
@@ -53,6 +54,7 @@ export function begin(
     lease,
     budget,
     log: new RunLog(engine, lease),
+    stream: new RunStream(engine, lease),
     journal: new Journal(engine, lease, steps, purpose),
     plugins: definition.options.use ?? [],
   };
@@ -74,7 +76,8 @@ function timeoutOf({ definition }: Invocation): Error {
 
 type Work = [attempt: Replay, ctx: Context, invocation: Invocation, body: () => Promise<Outcome>];
 
-async function runInTime(...[{ engine, lease, budget, journal }, ctx, invocation, body]: Work): Promise<Outcome> {
+async function runInTime(...[attempt, ctx, invocation, body]: Work): Promise<Outcome> {
+  const { engine, lease, budget, journal, stream } = attempt;
   const cancelWarning = engine.clock.alarm(budget.leftMs - Math.min(1000, budget.ms / 10), () =>
     lease.abort.abort(timeoutOf(invocation)),
   );
@@ -86,9 +89,10 @@ async function runInTime(...[{ engine, lease, budget, journal }, ctx, invocation
   if (!(await within(engine, invocation, budget.leftMs, work()))) void journal.close();
   cancelWarning();
   if (lease.strays.size > 0) invocation.overran = true;
-  return (
-    outcome ?? (budget.wasUnfair ? { type: "suspended", until: 0 } : { type: "threw", error: timeoutOf(invocation) })
-  );
+  if (outcome) return outcome;
+  if (!budget.wasUnfair) return { type: "threw", error: timeoutOf(invocation) };
+  stream.cutOff(journal.turn);
+  return { type: "suspended", until: 0 };
 }
 
 /** Runs `body`, which must not throw, until it ends, its steps wait or its time is up. */
