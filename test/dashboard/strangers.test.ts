@@ -1,7 +1,9 @@
 import { once } from "node:events";
-import { createServer } from "node:http";
+import { createServer, request } from "node:http";
 import { buildSync } from "esbuild";
 import { afterAll, expect } from "vitest";
+import { paid } from "../../examples/payments/pay.ts";
+import { shop } from "../../examples/payments/shop.ts";
 import { CHECKOUT, makeProject, source } from "../local/support/project.ts";
 import { browserTest, button, eventually, field, link, MARKUP, region, textOf, withDashboard } from "./browser.ts";
 
@@ -17,8 +19,18 @@ const site = createServer((_, reply) => reply.setHeader("content-type", "text/ht
 await once(site.listen(0, "127.0.0.1"), "listening");
 const [listed, unlisted] = ["localhost", "127.0.0.1"].map((name) => `http://${name}:${site.address().port}`);
 
+const shopSite = createServer();
+await once(shopSite.listen(0, "127.0.0.1"), "listening");
+const shopUrl = `http://localhost:${shopSite.address().port}`;
+const paymentFunctions = ["stripeCheckout", "sendReceipt", "shipOrder"].map((name) => [
+  `functions/${name}.ts`,
+  `export { default } from ${JSON.stringify(`${CHECKOUT}/examples/payments/functions/${name}.ts`)};`,
+]);
+
 const project = makeProject({
-  "cdk.json": { context: { cog: { environments: { local: { corsOrigins: [listed] } } } } },
+  ...Object.fromEntries(paymentFunctions),
+  ".env": "STRIPE_WEBHOOK_SECRET=whsec_test",
+  "cdk.json": { context: { cog: { environments: { local: { corsOrigins: [listed, shopUrl] } } } } },
   "functions/large.ts": source("large", 'run: () => "x".repeat(3e6)'),
   "functions/ask.ts": source(
     "ask",
@@ -31,7 +43,7 @@ const project = makeProject({
 });
 const cog = withDashboard({ auth: true, dir: project.dir });
 afterAll(() => {
-  site.close().closeAllConnections();
+  for (const server of [site, shopSite]) server.close().closeAllConnections();
   project.remove();
 });
 
@@ -100,4 +112,26 @@ browserTest("a callback's page fits a phone, shows its choices as text, and take
   await button(second, "approve").tap();
   await textOf(second.getByRole("heading")).toBe("This has been answered already");
   await eventually(async () => (await cog.api("GET", `/v1/runs/${id}`)).result).toEqual({ choice: choices[1] });
+});
+
+browserTest("the payments example: a webhook through a tunnel, approval by link, and a page that watches", async () => {
+  const { key } = await cog.api("POST", "/v1/keys", { name: "shop", role: "read" });
+  const entryPoints = [`${CHECKOUT}/examples/payments/page.ts`];
+  const page = buildSync({ entryPoints, bundle: true, format: "esm", conditions: ["cog-source"], write: false });
+  shopSite.on("request", shop(page.outputFiles[0].text, cog.host().url, key));
+  const customer = await cog.open(`${shopUrl}/?checkout=cs_1`);
+  const lines = () => eventually(() => customer.getByRole("listitem").allInnerTexts());
+
+  const { method, headers, body } = paid("cs_1", 90_000, "whsec_test");
+  const options = { method, headers: { ...headers, host: "abc.tunnel.example" } };
+  const [reply] = await once(request(`${cog.host().url}/hooks/stripeCheckout`, options).end(body), "response");
+  expect(reply.resume().statusCode).toBe(200);
+  const soFar = ["We have your payment.", "Someone is checking your order."];
+  await lines().toEqual(soFar);
+
+  const runsOf = async (name) => (await cog.api("GET", `/v1/runs?functionName=${name}`)).items;
+  const [ask] = (await cog.api("GET", `/v1/runs/${(await runsOf("shipOrder"))[0].id}/steps`)).items;
+  await button(await cog.open(ask.result.url), "approve").click();
+  await lines().toEqual([...soFar, "Your order is approved.", expect.stringMatching(/^Parcel \w+ is on its way/)]);
+  await eventually(() => runsOf("sendReceipt")).toMatchObject([{ status: "succeeded" }]);
 });
