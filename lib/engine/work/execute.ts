@@ -13,7 +13,8 @@ import { readSteps } from "../steps/record.ts";
 import type { Replay } from "../steps/replay.ts";
 import { resultText } from "../steps/run.ts";
 import { arm, type Look } from "../storage/hints.ts";
-import { insist } from "../storage/insist.ts";
+import { insist, ownWaits } from "../storage/insist.ts";
+import { handBack, isTooLate, mayBeExcused } from "./hand-back.ts";
 import { type Input, keepInput, loadInput, parseAs } from "./input.ts";
 import { asFunction, begin, extend, runToOutcome, within } from "./invoke.ts";
 import { failsForGood, type Outcome, recordOutcome } from "./outcome.ts";
@@ -72,20 +73,27 @@ export async function execute(
   const retry = run.retry ?? definition.options.retry;
   if (run.finishBy) await arm(engine, toItem(run));
   const { steps, events } = await insist(engine, () => stepsFor(engine, run));
+  // Read before the function's time begins. If that fails, the attempt does.
+  const loading = parsed ? Promise.resolve(async () => parsed) : loadInput(engine, definition, run);
+  await loading.catch(() => {});
+  if (isTooLate(engine, invocation, run)) return handBack(engine, run);
   const [attempt, ctx] = begin(engine, invocation, run, steps);
   const { lease, journal, stream } = attempt;
   journal.inbox.takeOver(events);
-  await stream.open(journal.isResumed ? undefined : () => journal.history.standing());
+  const onWait = mayBeExcused(run) ? attempt.budget.startOwnCall : undefined;
+  await ownWaits.run(onWait, () => stream.open(journal.isResumed ? undefined : () => journal.history.standing()));
   let given = parsed;
   const input = async (): Promise<unknown> => {
-    given ??= await (await loadInput(engine, definition, run))();
+    given ??= await (await loading)();
     return given.input;
   };
   // A run that succeeds at once, and without steps, has no use for it.
   const keep = lazily(() => keepInput(engine, lease, given?.seen));
   journal.onFirstStep = keep;
   const stopHeartbeat = startHeartbeat(engine, lease, attempt.log);
-  const outcome = await runToOutcome(attempt, ctx, invocation, () => callFunction(attempt, ctx, definition, input));
+  const outcome = await ownWaits.run(onWait, () =>
+    runToOutcome(attempt, ctx, invocation, () => callFunction(attempt, ctx, definition, input)),
+  );
   if (outcome.type === "threw" && failsForGood(lease, outcome, retry) && !lease.isLost)
     await tellOfFailure(attempt, ctx, invocation, outcome.error);
   await stopHeartbeat();

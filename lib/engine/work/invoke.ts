@@ -15,12 +15,12 @@ import { Journal } from "../steps/journal.ts";
 import type { StepRecord } from "../steps/record.ts";
 import type { Replay } from "../steps/replay.ts";
 import { contextOf } from "./context.ts";
+import { timeFor } from "./hand-back.ts";
 import type { Outcome } from "./outcome.ts";
 
 // Running the user's code within an invocation's time, for an attempt or for an undo.
 
-/** Of Lambda's time, this much is kept for recording the outcome, and of that this much for the end of `aroundRun`. */
-const RESERVE_MS = 3000;
+/** The end of `aroundRun` gets this much of the time that is kept for recording the outcome. */
 const AROUND_MS = 500;
 
 /** False if the time was up first. The work then goes on until the process is ended. */
@@ -39,16 +39,13 @@ export async function within(
 
 export function begin(
   engine: Engine,
-  { definition, deadline }: Invocation,
+  invocation: Invocation,
   run: RunRecord<Running>,
   steps: StepRecord[],
   purpose?: Purpose,
 ): [Replay, Context] {
   const lease = new Lease(engine, run);
-  const budget = new Budget(
-    engine.clock,
-    Math.min(timeoutMsOf(definition.options), deadline - RESERVE_MS - engine.clock.now()),
-  );
+  const budget = new Budget(engine.clock, timeFor(engine, invocation));
   const attempt = {
     engine,
     lease,
@@ -56,7 +53,7 @@ export function begin(
     log: new RunLog(engine, lease),
     stream: new RunStream(engine, lease),
     journal: new Journal(engine, lease, steps, purpose),
-    plugins: definition.options.use ?? [],
+    plugins: invocation.definition.options.use ?? [],
   };
   return [attempt, contextOf(attempt)];
 }
@@ -89,7 +86,9 @@ async function runInTime(...[attempt, ctx, invocation, body]: Work): Promise<Out
   if (!(await within(engine, invocation, budget.leftMs, work()))) void journal.close();
   cancelWarning();
   if (lease.strays.size > 0) invocation.overran = true;
-  if (outcome) return outcome;
+  const { aborted, reason } = lease.abort.signal;
+  const gaveWay = aborted && outcome?.type === "threw" && outcome.error === reason;
+  if (outcome && !(gaveWay && budget.wasHeldUp)) return outcome;
   if (!budget.wasUnfair) return { type: "threw", error: timeoutOf(invocation) };
   stream.cutOff(journal.turn);
   return { type: "suspended", until: 0 };

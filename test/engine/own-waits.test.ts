@@ -1,0 +1,97 @@
+import { describe, expect, test } from "vitest";
+import { awsError } from "../../lib/testing/service.ts";
+import { deploy, fn, range } from "../support/deployment.ts";
+
+// On the harsh profile, in simulated time. Each function has one attempt, so none can be spent unseen.
+
+const isClaim = ({ process, operation, input }) =>
+  process.role === "work" &&
+  (operation === "UpdateItem" ? input.Key.sk.S === "run" : input.Item?.status?.S === "running");
+
+/** Four seconds of work with a timeout of five. */
+function tight({ seed = 1, before = async () => {}, ...options } = {}) {
+  const starts = [];
+  const work = async (input, ctx) => {
+    await before(ctx);
+    starts.push(input);
+    await cog.world.sleep("4s");
+    return "done";
+  };
+  const functions = [fn("work", work, { timeout: "5s", retry: { attempts: 1 }, ...options })];
+  const cog = deploy(functions, { harsh: true, seed });
+  const finish = async (input = {}) => cog.after("2m", await cog.client.start("work", input));
+  return { ...cog, starts, finish };
+}
+
+/** The first call that matches, and all that match for `ms` from then on, go wrong. */
+function spoil({ world }, ms, matches, fault = () => Promise.reject(awsError("ThrottlingException", "Slow down"))) {
+  let until = 0;
+  world.intercept = (call, perform) => {
+    if (matches(call)) until ||= world.now + ms;
+    return matches(call) && world.now < until ? fault(perform) : perform();
+  };
+}
+
+const DONE = { status: "succeeded", result: "done", attempt: 1 };
+
+describe("a function has its whole time, and starts once,", () => {
+  test.each(range(6))("after three throttles on its claim (seed %d)", async (seed) => {
+    const cog = tight({ seed: seed + 1 });
+    let throttles = 3;
+    cog.world.intercept = (call, perform) =>
+      isClaim(call) && throttles-- > 0 ? Promise.reject(awsError("ThrottlingException", "Slow down")) : perform();
+    expect([await cog.finish(), cog.starts.length]).toMatchObject([DONE, 1]);
+  });
+
+  test.each([{}, { concurrency: 1 }])(
+    "after 4 s in which its claim is stored but not answered: %j",
+    async (options) => {
+      const cog = tight(options);
+      const lost = () => Promise.reject(awsError("InternalServerError", "No reply"));
+      spoil(cog, 4000, isClaim, (perform) => perform().then(lost, lost));
+      expect([await cog.finish(), cog.starts.length]).toMatchObject([DONE, 1]);
+    },
+  );
+
+  test("after S3 was slow to give its input", async () => {
+    const cog = tight();
+    spoil(cog, 3500, ({ process, operation }) => process.role === "work" && operation === "GetObject");
+    expect([await cog.finish("x".repeat(3000)), cog.starts.length]).toMatchObject([DONE, 1]);
+  });
+});
+
+test("a step that was slow to save spends no attempt", async () => {
+  const cog = tight({ before: ({ step }) => step.run("first", () => 1) });
+  spoil(cog, 1500, ({ input }) => input.Item?.sk.S.startsWith("step#"));
+  expect(await cog.finish()).toMatchObject(DONE);
+});
+
+test("nor does a stream that was slow to read back", async () => {
+  const before = (ctx) => {
+    ctx.stream.write("begun");
+    return ctx.step.sleep("nap", "10s");
+  };
+  const cog = tight({ before });
+  spoil(cog, 1500, ({ operation, input }) => operation === "Query" && JSON.stringify(input).includes('"stream'));
+  expect([await cog.finish(), cog.starts.length]).toMatchObject([DONE, 2]);
+});
+
+test("a run whose every claim is slow still ends", async () => {
+  const cog = tight();
+  cog.world.harsh.latencyMs = (call) => (isClaim(call) && call.operation === "UpdateItem" ? 2500 : 5);
+  expect([await cog.finish(), cog.starts.length]).toMatchObject([DONE, 1]);
+});
+
+test("an outcome whose write is not answered is recorded as it ended", async () => {
+  const cog = tight();
+  let isFirst = true;
+  const isLost = new WeakSet();
+  cog.world.harsh.latencyMs = (call) => {
+    if (call.input.Item?.status?.S !== "succeeded" || !isFirst) return 5;
+    isFirst = false;
+    isLost.add(call);
+    return Number.POSITIVE_INFINITY;
+  };
+  cog.world.intercept = (call, perform) => (isLost.delete(call) ? Promise.resolve({}) : perform());
+  expect([await cog.finish(), cog.starts.length, isFirst]).toMatchObject([DONE, 1, false]);
+});
