@@ -131,10 +131,12 @@ describe("work grows as the job does", () => {
     ["in a row", (n) => (n > 0 ? [`c${n - 1}`] : [])],
     ["that one call waits for", (n, count) => (n === count - 1 ? range(n).map((each) => `c${each}`) : [])],
   ])("in calls %s", async (_, afterOf) => {
+    // Of the calls that end last and at the same instant, each reads all. So as many are at work in both.
+    const part = fn("part", () => {}, { maxWorkers: 4 });
     const callsOf = (count) =>
-      Object.fromEntries(range(count).map((n) => [`c${n}`, { functionName: "echo", after: afterOf(n, count) }]));
+      Object.fromEntries(range(count).map((n) => [`c${n}`, { functionName: "part", after: afterOf(n, count) }]));
     const [few, many] = await Promise.all(
-      [25, 100].map((count) => reads([], (cog) => cog.run("echo", {}, { calls: callsOf(count) }))),
+      [25, 100].map((count) => reads([part], (cog) => cog.run("echo", {}, { calls: callsOf(count) }))),
     );
     expect(many.rows / few.rows).toBeLessThan(6);
   });
