@@ -5,11 +5,16 @@ import { expect } from "vitest";
  */
 export function watchPromises({ world, runs }) {
   const broken = [];
+  const undone = new Set();
   world.table.watchers.add((before, after) => {
+    const step = `${after?.pk.S} ${after?.id?.S}`;
+    if (after?.type?.S === "undo" && after.status.S === "succeeded") undone.add(step);
     if (!before || !after) return;
     const changed = (field) => JSON.stringify(before[field]) !== JSON.stringify(after[field]);
     const note = (what) => broken.push(`${after.pk.S} ${after.sk.S}: ${what}`);
-    if (after.sk.S.startsWith("step#") && before.status.S === "succeeded" && (changed("status") || changed("result")))
+    const wasFinished = after.sk.S.startsWith("step#") && before.status.S === "succeeded";
+    // Each recorded undo lets its step run once more.
+    if (wasFinished && (changed("status") || changed("result")) && !(changed("life") && undone.delete(step)))
       note("a finished step changed");
     if (after.kind?.S !== "run") return;
     if (before.result && changed("result")) note("a result was recorded twice");
