@@ -37,6 +37,8 @@ export class Lease {
   progress?: string;
   /** Goes into the run with its next write. */
   readonly carried: Pick<RunRecord, "seenInput" | "undoable"> = {};
+  /** Goes into the run if it is suspended. */
+  stepsMark: RunRecord["stepsMark"];
   /** The latest attempt in which a step finished. */
   progressedIn = 0;
   /** Steps that are still at work after their timeout. */

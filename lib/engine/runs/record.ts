@@ -152,8 +152,8 @@ export interface Attempts {
   paused?: true;
   /** What the schema made of the input: true if the same, false if no JSON, else a copy. */
   seenInput?: { as: Payload | boolean; round?: number };
-  /** The lease under which it was last suspended. That worker may still know its steps. */
-  suspendedBy?: string;
+  /** Its steps as it was last suspended: a digest of all, and the sort keys of the latest. */
+  stepsMark?: { digest: string; latest: string[] };
 }
 
 export interface Undoing {

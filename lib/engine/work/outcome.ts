@@ -49,10 +49,10 @@ function afterFailure(attempt: Attempt, outcome: Outcome & { type: "threw" }, re
   return (run) => (waitMs > 0 ? delayed(failed(run), now + waitMs) : queued(engine, failed(run)));
 }
 
-function afterSuspension(engine: Engine, until: number | undefined): Change {
+function afterSuspension({ engine, lease: { stepsMark } }: Attempt, until: number | undefined): Change {
   return (known) => {
-    const { attempt, state } = known;
-    const run = { ...known, error: undefined, resumes: attempt, nextAttempt: attempt, suspendedBy: state.lease };
+    const { attempt } = known;
+    const run = { ...known, error: undefined, resumes: attempt, nextAttempt: attempt, stepsMark };
     return run.state.woken || (until !== undefined && until <= engine.clock.now())
       ? queued(engine, run)
       : waiting(run, until);
@@ -64,7 +64,7 @@ async function afterReturn({ engine, lease }: Attempt, text: string): Promise<Ch
   return (run) =>
     run.calls
       ? waiting({ ...run, result, error: undefined, hasGroups: true, hasParts: true }, soon(engine))
-      : succeeded(engine, { ...run, result, seenInput: undefined, suspendedBy: undefined });
+      : succeeded(engine, { ...run, result, seenInput: undefined, stepsMark: undefined });
 }
 
 /** A retry, an undo and a delete wait for the worker of a cancelled run. This tells them that it has stopped. */
@@ -107,7 +107,7 @@ export async function recordOutcome(
   let change: Change;
   if (outcome.type === "returned") change = await afterReturn(attempt, outcome.result);
   else
-    change = outcome.type === "threw" ? afterFailure(attempt, outcome, retry) : afterSuspension(engine, outcome.until);
+    change = outcome.type === "threw" ? afterFailure(attempt, outcome, retry) : afterSuspension(attempt, outcome.until);
 
   const inline = log.offerInline();
   // Before the outcome, so that whoever sees the run ended finds its whole log.
