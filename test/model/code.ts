@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import { defineFunction, FatalError } from "cog-workflows";
 import * as z from "zod";
 import { parseDuration } from "../../lib/rules/duration.ts";
@@ -22,6 +23,7 @@ const ERRORS = {
   fatal: () => new FatalError(ERROR_MESSAGE),
   own: () => new SoldOut(ERROR_MESSAGE, { cause: Object.assign(new Error("duplicate key"), { code: "23505" }) }),
   aggregate: () => new AggregateError([new Error("connect ECONNREFUSED")]),
+  timeout: (signal) => signal.reason,
 };
 
 const RESULTS = {
@@ -41,7 +43,7 @@ function schemaOf({ schema, version = 0 }, world) {
   }[schema];
 }
 
-async function work({ world, ledger, outside }, { runId, program, input }, op) {
+async function work({ world, ledger, outside }, { runId, program, input }, op, signal) {
   const nth = ledger.worksOf(runId, op.id).length + 1;
   const beside = ledger.works.filter(({ end, process }) => !end && !process.isDead);
   const entry = ledger.note(ledger.works, {
@@ -56,8 +58,9 @@ async function work({ world, ledger, outside }, { runId, program, input }, op) {
   if (op.takes) await world.sleep(op.takes);
   const hasFailed = !outside.isMended && nth <= (op.fails ?? 0) && (op.failsOnlyFor ?? input.tag) === input.tag;
   const result = outside.isMended ? undefined : op.result;
+  if (hasFailed && op.error === "timeout" && !signal.aborted) await world.hold(once(signal, "abort"));
   entry.end = ledger.stamp({ hasFailed, result });
-  if (hasFailed) throw ERRORS[op.error]();
+  if (hasFailed) throw ERRORS[op.error](signal);
   return { step: op.id, nth, odd: RESULTS[result]?.() };
 }
 
@@ -83,6 +86,13 @@ async function send({ world, ledger }, { runId, ctx }, { id: stepId, name, key }
   return sent;
 }
 
+async function callback({ ledger }, { runId }, step, op) {
+  const ask = await step.createCallback(`${op.id} link`, { timeout: op.timeout });
+  if (!ledger.links.some(({ url }) => url === ask.url))
+    ledger.note(ledger.links, { runId, op, url: ask.url, answers: [] });
+  return step.waitForCallback(op.id, ask);
+}
+
 /** As in `due - Date.now()`, which is below zero on waking. A retry by hand sets a new `due`. */
 function timeLeft({ world, ledger }, pass, op) {
   const since = Math.max(0, ...ledger.actsOn(pass.runId, "retry").map(({ turn }) => (turn < pass.turn ? turn : 0)));
@@ -93,20 +103,22 @@ function timeLeft({ world, ledger }, pass, op) {
 /** Each gives the step's own promise, since Cog tells by that what is awaited. */
 const OPERATIONS = {
   work: (op, step, pass, scene) =>
-    step.run(op.id, () => work(scene, pass, op), {
+    step.run(op.id, (info) => work(scene, pass, op, info.signal), {
+      timeout: op.error === "timeout" ? "90s" : undefined,
       retry: op.retry,
       undo: op.undo && ((result) => undo(scene, pass, op, result)),
     }),
   sleep: (op, step, pass, scene) => step.sleep(op.id, op.isComputed ? timeLeft(scene, pass, op) : op.for),
   wait: ({ id, name, key, timeout }, step) => step.waitForEvent(id, { name, key, timeout }),
+  callback: (op, step, pass, scene) => callback(scene, pass, step, op),
   send: (op, _step, pass, scene) => send(scene, pass, op),
   invoke: ({ id, fn, tag }, step, { runId }) => step.invoke(id, fn, { tag, parent: runId, step: id }),
-  map: ({ id, fn, tags, concurrency, continueOnFailure }, step, { runId }) =>
+  map: ({ id, fn, tags, concurrency, continueOnFailure, failsFast }, step, { runId }) =>
     step.map(
       id,
       fn,
       tags.map((tag) => ({ tag, parent: runId, step: id })),
-      { concurrency, continueOnFailure },
+      { concurrency, continueOnFailure, onFailure: failsFast && !continueOnFailure ? "cancel" : undefined },
     ),
   all: ({ of }, ...rest) => Promise.all(of.map((op) => OPERATIONS[op.op](op, ...rest))),
   race: ({ of }, ...rest) => Promise.race(of.map((op) => OPERATIONS[op.op](op, ...rest))),

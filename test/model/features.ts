@@ -9,11 +9,13 @@ const words = (text) => text.split(/\s+/);
 const THEMES = {
   events: words(`work sleep wait wait listen listen race all invoke raceOfWaits skew
     start event event event event keyedEvent cancel retry pause`),
+  callbacks: words(`work sleep callback callback callback invoke failure skew
+    start answer answer answer cancel retry pauseRun`),
   triggers: words(`work sleep wait wait send send invoke failure trigger cancelOn concurrency skew
     start event event event event keyedEvent cancel retry pause pauseRun`),
   steps: words(`work work work work sleep computedSleep race all invoke failure repeatedFailure caught ownError
-    aggregateError oddResult stepRetry startRetry start retry cancel mend edit`),
-  repairs: words(`work invoke map map failure calls debounce
+    aggregateError oddResult stepRetry stepTimeout startRetry start retry cancel mend edit`),
+  repairs: words(`work invoke map map failure failFast calls debounce
     start retry repair repair repair cancel mend retarget grow remove bulk`),
   redeploys: words(`work sleep sleep computedSleep wait invoke map failure schema
     start start edit options remove retarget retry event`),
@@ -24,7 +26,7 @@ const THEMES = {
     start start crowd cancel retry restart event options`),
   deadlines: words(`work work sleep wait invoke map failure calls concurrency deadlines
     start start crowd pauseRun pauseRun pause cancel retry`),
-  undos: words(`work work work work sleep all race invoke failure caught calls stepRetry undo deadlines
+  undos: words(`work work work work sleep all race invoke failure caught calls stepRetry stepTimeout undo deadlines
     start cancel cancel retry restart mend pauseRun`),
   workflows: words(`work work sleep invoke failure workflow concurrency
     runNow backfill backfill changeUser cancel retry pause`),

@@ -34,6 +34,8 @@ export class Ledger {
   undos = [];
   /** The operator's and the functions'. Each has `storedAt` once it was accepted. */
   events = [];
+  /** Each callback's address, with the `answers` that it accepted. */
+  links = [];
   /** The story's actions, as they were reached. */
   actions = [];
   /** What came of them that bears on runs. */

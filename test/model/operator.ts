@@ -1,8 +1,9 @@
-import { HOUR, MINUTE } from "../../lib/rules/duration.ts";
+import { HOUR, MINUTE, parseDuration } from "../../lib/rules/duration.ts";
 import { readScheduleFile } from "../../lib/rules/schedule-file/read.ts";
 import { START } from "../support/deployment.ts";
 import { eventData, functionOf } from "./code.ts";
 import { edited } from "./edits.ts";
+import { TOLERANCE_MS } from "./ledger.ts";
 
 // What an operator does, through the API and by deploying. The answers are judged here; what follows, elsewhere.
 
@@ -157,6 +158,25 @@ async function event(scene, { name, key, idempotencyKey }) {
   Object.assign(sent, isRepeat ? { name: undefined } : { id, storedAt: world.now });
 }
 
+async function answer(scene, { place }) {
+  const { ledger, world } = scene;
+  const link = ledger.links.at(-1 - (place % ledger.links.length));
+  if (!link) return;
+  const body = { answeredAt: world.now, turn: ledger.stamp().turn };
+  const { status } = await world.fetch(link.url, { method: "POST", body: JSON.stringify(body) });
+  const isFirst = link.answers.length === 0;
+  if (status === 200) link.answers.push(body);
+  await look(scene);
+  const run = ledger.runs.get(link.runId);
+  const isInTime = world.now < link.at + parseDuration(link.op.timeout) - TOLERANCE_MS;
+  const isOpen = isInTime && run && !run.gone && !run.view.finishedAt;
+  ledger.require(
+    status === 200 ? isFirst : status < 500 && !(isFirst && isOpen),
+    "a callback takes its first answer, and no other",
+    () => `${link.op.id} of ${ledger.nameOf(link.runId)} gave ${status}`,
+  );
+}
+
 async function setPause(scene, kind, fn) {
   if (!(await ask(scene, `/v1/functions/${fn}/${kind}`, {}, { refusals: [404] }))) return;
   scene.ledger.note(scene.ledger.acts, { kind, fn });
@@ -183,6 +203,7 @@ async function onWorkflow(scene, kind, body) {
 export const ACTIONS = {
   start,
   event,
+  answer,
   cancel: (scene, action) => onRun(scene, action, ({ finishedAt }) => !finishedAt),
   retry: (scene, action) => onRun(scene, action, (view) => view.finishedAt && view.status !== "succeeded"),
   pauseRun: (scene, action) => onRun(scene, action, ({ finishedAt }) => !finishedAt),

@@ -32,7 +32,10 @@ export function workOf({ maybe, pick }) {
     takes: constantFrom(0, 0, "2s", "60s"),
     // How many times it fails, unless the operator has mended what it calls.
     fails: maybe("failure", constantFrom(1, 1, 2, 99)),
-    error: pick({ ownError: constant("own"), aggregateError: constant("aggregate") }, constantFrom("plain", "fatal")),
+    error: pick(
+      { ownError: constant("own"), aggregateError: constant("aggregate"), stepTimeout: constant("timeout") },
+      constantFrom("plain", "fatal"),
+    ),
     failsOnlyFor: maybe("map", constant("b"), 4),
     result: maybe("oddResult", constantFrom("methods", "error", "date", "buffer", "response"), 4),
     retry: maybe("stepRetry", record({ attempts: constantFrom(2, 3), delay: constantFrom("3s", "5m") })),
@@ -66,6 +69,7 @@ function operationsOf(features, name) {
         tags: constantFrom(["a", "b"], ["a", "b", "c"], []),
         concurrency: constantFrom(undefined, 1, 2),
         continueOnFailure: constantFrom(false, false, true),
+        failsFast: maybe("failFast", constant(true), 3),
       })
     : work;
   const caught = (arbitrary) =>
@@ -80,6 +84,7 @@ function operationsOf(features, name) {
     sleep: one(sleep),
     computedSleep: one(sleep.map((op) => ({ ...op, isComputed: true }))),
     wait: one(wait),
+    callback: one(wait.map(({ timeout }) => ({ op: "callback", timeout }))),
     // Only functions that nothing triggers send, so there is no circle.
     send: one(fn ? record({ op: constant("send"), name: eventName, key: eventKey }) : work),
     invoke: one(caught(invoke)),

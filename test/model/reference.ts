@@ -22,6 +22,7 @@ const KEEPS_MEANING = {
   plain: ({ name, message }) => name === "Error" && message === ERROR_MESSAGE,
   fatal: ({ name, message }) => name === "FatalError" && message === ERROR_MESSAGE,
   own: ({ name, message, cause }) => name === "SoldOut" && message === ERROR_MESSAGE && cause?.code === "23505",
+  timeout: ({ name }) => name === "TimeoutError",
   aggregate: ({ name, message, errors }) =>
     name === "AggregateError" && /ECONNREFUSED/.test(message + errors?.[0]?.message),
 };
@@ -88,6 +89,13 @@ const VALUES = {
     const isOneSender = !owed?.runId && !event.runId;
     if (isOneSender ? owed?.turn < event.turn : owed?.storedAt < event.at - TOLERANCE_MS) return "no event is lost";
   },
+  callback({ ledger, run, askedAt, at }, op, value) {
+    const links = ledger.links.filter((link) => link.runId === run.id && link.op.id === op.id);
+    if (links.length !== 1) return "a callback's address is the same on every replay";
+    if (!isDeepStrictEqual(value, links[0].answers[0] ?? null)) return "a callback gives the answer that it accepted";
+    if (value === null && at < askedAt + parseDuration(op.timeout) - TOLERANCE_MS)
+      return "a wait lasts until its timeout";
+  },
   send: (_state, _op, value) => (value.id ? undefined : "an event has an id"),
   invoke(state, op, value) {
     const isAsked = askedFor(state, op).some(({ fn, tag }) => fn === value?.fn && tag === value.tag);
@@ -149,6 +157,7 @@ const ERRORS = {
   },
   sleep: () => "replay judges nothing again",
   wait: () => "replay judges nothing again",
+  callback: () => "replay judges nothing again",
   send: ({ ledger, run }) => (ledger.isUndisturbed({ runId: run.id }) ? "a sound request is answered" : undefined),
   invoke: childError,
   map: childError,
@@ -160,6 +169,7 @@ const ERRORS = {
 function readyAt(state, op, value, since) {
   if (op.op === "all") return Math.max(...op.of.map((branch, at) => readyAt(state, branch, value[at], since)));
   if (value?.event) return state.ledger.events[value.event - 1].at;
+  if (value?.answeredAt) return value.answeredAt;
   if (op.op === "race" && !value)
     return Math.min(...op.of.map((each) => since + parseDuration(each.for ?? each.timeout ?? "1y")));
   if (op.for ?? op.timeout) return since + parseDuration(op.for ?? op.timeout);

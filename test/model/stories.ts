@@ -71,6 +71,7 @@ function actionsOf(features) {
     keyedStart: act(keyedStart),
     event: act(event),
     keyedEvent: inTurn(act(keyedEvent, constant("20h")), act(keyedEvent, constantFrom("20h", 0)), act(keyedEvent)),
+    answer: act({ do: constant("answer"), place: fc.nat(3) }),
     cancel: act(onRun("cancel")),
     retry: act(onRun("retry")),
     restart: inTurn(restart, restart),
