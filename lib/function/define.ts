@@ -61,6 +61,8 @@ export interface FunctionOptions<
   timeout?: Duration;
   /** In MB. */
   memory?: number;
+  /** Files to ship, by globs from the project's root. They keep those paths from the working directory. */
+  include?: readonly string[];
   /** Runs that one invocation works on at once. */
   batch?: number;
   /** The most Lambdas that it takes at once, 2 to 1,000, in place of the environment's. */

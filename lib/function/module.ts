@@ -69,6 +69,7 @@ export function summarize({ name, options }: FunctionDefinition): FunctionSummar
     timeoutMs: timeoutMsOf(options),
     memoryMb: options.memory ?? 512,
     batch: options.batch ?? 1,
+    include: options.include,
     permissions: options.permissions,
     secrets: options.secrets,
     maxWorkers: options.maxWorkers,

@@ -82,6 +82,8 @@ const listOf =
 const matching = (wanted: string, form: RegExp): Check =>
   expect(wanted, (value) => typeof value === "string" && form.test(value));
 
+const INSIDE_PROJECT = /^(?!!?([/\\]|[a-z]:|$))(?!(!|.*\/)?\.\.(\/|$))[^\0]+$/i;
+
 const permission = fields(
   {
     actions: listOf(matching('an IAM action, like "s3:GetObject"', /^(\*|[a-zA-Z0-9-]+:[a-zA-Z0-9*]+)$/), 1),
@@ -188,6 +190,7 @@ const checkAll = fields(
     startWithin: duration("1ms", "366d"),
     finishWithin: duration("1ms", "366d"),
     schedulable: expect("true or false", (value) => typeof value === "boolean"),
+    include: listOf(matching('a glob inside the project, from its root, like "templates/**"', INSIDE_PROJECT)),
     permissions: listOf(permission),
     secrets: listOf(matching('the name of a secret, of letters, digits, "_", ".", "-" and "/"', SECRET_NAME)),
     use: plugins,

@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { defineFunction } from "../../lib/index.ts";
 import { type Build, buildProject, checkProject } from "../../lib/project/build.ts";
 import { makeProject, source } from "../local/support/project.ts";
 import { filesIn, optionsFor, runAlone } from "./alone.ts";
@@ -51,6 +52,16 @@ const project = makeProject({
   "lib/mail/a b#.txt": "Dear Ada",
   "functions/onLoad.ts": source("onLoad", "run: () => letter", 'import { letter } from "../lib/mail/read.ts";'),
   "functions/forgets.ts": source("forgets", 'run: () => readFile("assets/draft.md", "utf8")', IMPORTS),
+  "templates/mail/welcome.html": "Welcome",
+  "templates/mail/old.html": "unused",
+  "node_modules/unseen/index.js": 'module.exports = " Ada";',
+  "functions/includes.ts": source(
+    "includes",
+    'include: ["templates/**", "!**/old.html", "node_modules/unseen"], run: () => welcome + who',
+    `${IMPORTS}
+const welcome = readFileSync("templates/mail/welcome.html", "utf8");
+const who = createRequire(import.meta.url)(atob("dW5zZWVu"));`,
+  ),
   "functions/typo.ts": source("typo", 'run: () => readFile(new URL("./leter.txt", import.meta.url))', IMPORTS),
 });
 let build: Build;
@@ -70,6 +81,30 @@ test("a bundle has no file that its function does not read", () => {
   ]);
   for (const bundle of [build.bundles.api, ...Object.values(build.bundles.workers)])
     expect(filesIn(bundle)).not.toContain(".env");
+});
+
+test("include ships files at their paths from the working directory, and packages", () => {
+  expect(runAlone(build.bundles.workers.includes)).toBe("Welcome Ada");
+  expect(filesIn(build.bundles.workers.includes).filter((name) => name.endsWith(".html"))).toEqual([
+    "templates/mail/welcome.html",
+  ]);
+});
+
+test("an include that matches nothing, or would ship .env, is refused", async () => {
+  using other = makeProject({
+    ".env": "TOKEN=a long secret",
+    "functions/a.ts": source("a", 'include: ["tempaltes/**", ".env"], run: () => null'),
+  });
+  await expect(checkProject(optionsFor(other))).rejects.toMatchObject({
+    faults: [
+      expect.stringContaining('"tempaltes/**" matches no file'),
+      expect.stringMatching(/\.env.*secretVariables/),
+    ],
+  });
+});
+
+test.each(["/etc/hosts", "../shared/**", "a/../../b", "C:/a", "!", ""])("include refuses %j", (glob) => {
+  expect(() => defineFunction({ name: "a", include: [glob], run: () => null })).toThrow(/include: must be a glob/);
 });
 
 test("a file that Lambda will not find is named", () => {
