@@ -13,6 +13,7 @@ import { Refusal } from "../rules/refusal.ts";
 import { plural } from "../rules/text.ts";
 import { Fleet } from "./fleet.ts";
 import type { Journal } from "./journal.ts";
+import { LastSync, syncDigestOf } from "./last-sync.ts";
 import { Mirror } from "./mirror.ts";
 import type { Release } from "./release.ts";
 import { RESOURCE_NAME } from "./resources.ts";
@@ -71,13 +72,15 @@ export class Deployment {
   corsOrigins: readonly string[] = [];
   readonly #options: DeploymentOptions;
   readonly #mirror: Mirror;
-  #synced: string | undefined;
+  readonly #lastSync: LastSync;
+  #warnings = new Set<string>();
   #timers: { close(): Promise<void> } | undefined;
 
   constructor(first: Release, options: DeploymentOptions) {
     const { dir, dataDir, services, servicesAreShared, journal, inspect } = options;
     const { endpoints, resources } = services;
     this.#options = options;
+    this.#lastSync = new LastSync(dataDir);
     this.engine = createEngine(settingsOf(first, options), {
       clientConfig: { region: REGION, credentials: CREDENTIALS, endpoints },
       log: loggerOf(journal),
@@ -97,11 +100,13 @@ export class Deployment {
 
   /** Takes up what the last host left unfinished, before any worker runs. */
   async start(release: Release, { crashed }: { crashed: boolean }): Promise<void> {
-    const { services, journal } = this.#options;
-    await this.#deploy(release);
+    const { services, servicesAreShared, journal } = this.#options;
+    const [isSmall] = await Promise.all([services.resources.isTableSmall(), this.#deploy(release)]);
+    // A small table is soon synced, and may be a new one.
+    this.#lastSync.take({ isTrusted: !crashed && !isSmall && !servicesAreShared });
     await this.#sync(release);
     // After a crash recovery scans the table. For a small one that also beats a query of each shard of the indexes.
-    await recover(this.engine, { crashed: crashed || (await services.resources.isTableSmall()) });
+    await recover(this.engine, { crashed: crashed || isSmall });
     this.fleet.listen();
     // /v1/health fails until the first sweep. After a long stop that has much to do, and may go on behind.
     await Promise.race([this.fleet.sweep(), sleep(FIRST_SWEEP_MS, undefined, { ref: false })]);
@@ -124,6 +129,7 @@ export class Deployment {
   async close(): Promise<void> {
     await Promise.all([this.#timers?.close(), this.fleet.close(GRACE_MS)]);
     await this.#mirror.settled();
+    if (!this.#options.servicesAreShared) this.#lastSync.leave();
   }
 
   #deploy(release: Release): Promise<void> {
@@ -147,20 +153,18 @@ export class Deployment {
     });
   }
 
-  async #sync({ functions, workflows, warnings }: Release): Promise<void> {
+  async #sync(release: Release): Promise<void> {
+    const { workflows, warnings } = release;
     const { journal } = this.#options;
-    // A sync asks Scheduler about every workflow, and most saves change none.
-    const wanted = JSON.stringify([
-      workflows,
-      functions.map(({ name, schedulable, triggers }) => [name, schedulable, triggers]),
-    ]);
-    if (wanted === this.#synced) return;
-    this.#synced = undefined;
+    for (const warning of warnings) if (!this.#warnings.has(warning)) journal.say(warning, "yellow");
+    this.#warnings = new Set(warnings);
+    const wanted = syncDigestOf(release);
+    if (wanted === this.#lastSync.digest) return;
+    this.#lastSync.digest = undefined;
     if (workflows.length >= MANY_WORKFLOWS) journal.say(`Syncing ${plural(workflows.length, "workflow")}`);
-    for (const warning of warnings) journal.say(warning, "yellow");
     try {
-      const { created, updated, removed } = await syncWorkflows(this.engine, { functions, workflows });
-      this.#synced = wanted;
+      const { created, updated, removed } = await syncWorkflows(this.engine, release, { isRedone: true });
+      this.#lastSync.digest = wanted;
       const changes = Object.entries({ created, updated, removed }).filter(([, count]) => count > 0);
       if (changes.length > 0)
         journal.say(`Workflows: ${changes.map(([change, count]) => `${count} ${change}`).join(", ")}`);

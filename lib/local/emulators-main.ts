@@ -62,6 +62,10 @@ for await (const [message] of parentPort ? on(parentPort, "message") : []) {
   if (message === "close") break;
   corsOrigins = message;
 }
+// dynalite throws from a request that is still under way as its store closes.
+process.on("uncaughtException", (error) => {
+  if (error.message !== "Database is closed") throw error;
+});
 const tableClosed = new Promise((closed) => table.close(closed));
 table.closeAllConnections();
 await Promise.all([tableClosed, queues.stop(), bucket.stop()]);

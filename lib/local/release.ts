@@ -19,6 +19,7 @@ export interface Release {
 }
 
 const MEMORY = "memory.json";
+export const LAST_SYNC = "last-sync";
 
 /** The same bundles as a deploy's, but for the sync Lambda: the host syncs workflows itself. */
 export async function buildRelease(
@@ -57,11 +58,11 @@ function recall(outDir: string): WorkerMemory {
   }
 }
 
-/** Empties the folder but for the workers of the last start, since making those is most of a large project's start. */
+/** Empties the folder but for the last start's workers and its sync, since those are most of a large project's start. */
 export function openBuildFolder(outDir: string): WorkerMemory {
   mkdirSync(outDir, { recursive: true });
   const memory = recall(outDir);
-  const kept = new Set(memory.values().map(({ bundle }) => bundle));
+  const kept = new Set([join(outDir, LAST_SYNC), ...memory.values().map(({ bundle }) => bundle)]);
   for (const path of readdirSync(outDir).map((name) => join(outDir, name)))
     if (!kept.has(path)) rmSync(path, { recursive: true, force: true });
   return memory;

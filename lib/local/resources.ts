@@ -86,15 +86,12 @@ export async function createResources(endpoints: Endpoints): Promise<Resources> 
     queueUrlPrefix,
     queueArnPrefix: deadArn.slice(0, -DEAD_LETTER_QUEUE.length),
     async putQueue({ name, visibilitySeconds, maxReceiveCount }) {
-      // In two steps, since creating a queue that exists with other attributes is refused.
-      const { QueueUrl } = await sqs.send(new CreateQueueCommand({ QueueName: QUEUE_PREFIX + name }));
       const RedrivePolicy = JSON.stringify({ deadLetterTargetArn: deadArn, maxReceiveCount });
-      await sqs.send(
-        new SetQueueAttributesCommand({
-          QueueUrl,
-          Attributes: { VisibilityTimeout: String(visibilitySeconds), RedrivePolicy },
-        }),
-      );
+      const Attributes = { VisibilityTimeout: String(visibilitySeconds), RedrivePolicy };
+      const QueueName = QUEUE_PREFIX + name;
+      // Creating a queue that exists with other attributes is refused.
+      const made = await sqs.send(new CreateQueueCommand({ QueueName, Attributes })).catch(unless("QueueNameExists"));
+      if (!made) await sqs.send(new SetQueueAttributesCommand({ QueueUrl: queueUrlPrefix + name, Attributes }));
     },
     async keepOnlyQueues(names) {
       const wanted = [...names, DEAD_LETTER_QUEUE].map((name) => `/${QUEUE_PREFIX}${name}`);

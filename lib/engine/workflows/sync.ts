@@ -35,12 +35,24 @@ function clash(names: string[]): Refusal {
 const isLive = (workflow: WorkflowRecord | undefined, source: WorkflowRecord["source"]): workflow is WorkflowRecord =>
   workflow?.source === source && !workflow.removedUntil;
 
-function syncEntry(engine: Engine, spec: WorkflowSpec, known: WorkflowRecord | undefined): Promise<Change> {
-  const decide = (stored?: WorkflowRecord): Promise<WorkflowRecord | undefined> => {
+interface SyncOptions {
+  isOtherTable?: boolean;
+  /** The caller syncs again after a crash, so the clock need not check each new workflow's schedule a minute on. */
+  isRedone?: boolean;
+}
+
+function syncEntry(
+  engine: Engine,
+  spec: WorkflowSpec,
+  known: WorkflowRecord | undefined,
+  isRedone: boolean,
+): Promise<Change> {
+  const decide = async (stored?: WorkflowRecord): Promise<WorkflowRecord | undefined> => {
     if (stored?.source === "api" && !stored.removedUntil) throw clash([spec.workflowName]);
     // The file's `paused` applies when it is edited. In between, the API's pause or resume stands.
     const isEdited = stored?.source !== "file" || rulesOf(stored).paused !== spec.paused;
-    return upserting(engine, stored, spec, "file", isEdited ? spec.paused : undefined);
+    const next = await upserting(engine, stored, spec, "file", isEdited ? spec.paused : undefined);
+    return next && !stored && isRedone ? { ...next, verifyAt: undefined } : next;
   };
   return changeWorkflow(engine, spec.workflowName, decide, { stored: known });
 }
@@ -62,7 +74,7 @@ function followFunction(
 export async function syncWorkflows(
   engine: Engine,
   { functions, workflows }: { functions: readonly FunctionSummary[]; workflows: readonly WorkflowSpec[] },
-  { isOtherTable = false } = {},
+  { isOtherTable = false, isRedone = false }: SyncOptions = {},
 ): Promise<SyncCounts> {
   await saveTriggers(engine, functions);
   const stored = new Map((await allWorkflows(engine)).map((workflow) => [workflow.sk, workflow]));
@@ -87,7 +99,7 @@ export async function syncWorkflows(
 
   const counts: SyncCounts = { created: 0, updated: 0, removed: 0, unchanged: 0 };
   const syncListed = async (spec: WorkflowSpec): Promise<void> => {
-    const change = await syncEntry(engine, spec, storedAs(spec.workflowName));
+    const change = await syncEntry(engine, spec, storedAs(spec.workflowName), isRedone);
     await align(change);
     if (!change.changed) counts.unchanged++;
     else counts[isLive(storedAs(spec.workflowName), "file") ? "updated" : "created"]++;

@@ -31,7 +31,8 @@ interface Held {
   definition: Definition;
   createdAt: number;
   modifiedAt: number;
-  expression: Expression;
+  /** Of a saved schedule, it is read when it is first needed: reading thousands takes seconds. */
+  expression?: Expression;
   nextAt: number | undefined;
 }
 
@@ -47,8 +48,10 @@ const arnOf = (definition: Definition): string => `${ARN_PREFIX}schedule/${keyOf
 const groupOf = (Name: string) => ({ Name, Arn: `${ARN_PREFIX}schedule-group/${Name}`, State: "ACTIVE" });
 
 /** A rate counts from its StartDate or else from its last change, and so fires at once. */
-function tickAfter({ definition, expression, modifiedAt }: Omit<Held, "nextAt">, afterMs: number): number | undefined {
-  if (definition.State === "DISABLED") return undefined;
+function tickAfter(held: Omit<Held, "nextAt">, afterMs: number): number | undefined {
+  if (held.definition.State === "DISABLED") return undefined;
+  held.expression ??= expressionOf(held.definition);
+  const { definition, expression, modifiedAt } = held;
   if (expression.kind === "at") return expression.at > afterMs ? expression.at : undefined;
   const start = definition.StartDate?.getTime() ?? modifiedAt - (modifiedAt % SECOND);
   const after = Math.max(afterMs, start - 1);
@@ -113,8 +116,9 @@ export class SchedulerStandIn {
     for (const group of groups) this.#groups.add(group);
     for (const schedule of schedules) {
       const definition = readRequest(scheduleShape, schedule.definition);
-      const held = { ...schedule, definition, expression: expressionOf(definition) };
-      this.#schedules.set(keyOf(definition), { ...held, nextAt: tickAfter(held, now()) });
+      const held: Held = { ...schedule, definition };
+      if ((held.nextAt ?? 0) <= now()) held.nextAt = tickAfter(held, now());
+      this.#schedules.set(keyOf(definition), held);
     }
   }
 
