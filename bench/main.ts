@@ -10,6 +10,7 @@ import type { Floor } from "./floor.ts";
 import { measureBusyRatio, measureDrain, measureFairWait } from "./gates.ts";
 import type { LocalFigures } from "./local-mode.ts";
 import { countShapes } from "./shapes.ts";
+import { measureManyFunctions, measureManyWorkflows } from "./starts.ts";
 import { readBillable } from "./template.ts";
 
 const { quick, json } = parseArgs({ options: { quick: { type: "boolean" }, json: { type: "boolean" } } }).values;
@@ -29,6 +30,8 @@ const BARS = {
   apiGrowthRatio: "at most 1.1",
   cronLagP99Ms: "under 1,000",
   scaleRatio: "at most 1.3",
+  manyFunctionsRatio: "at most 2",
+  manyWorkflowsRatio: "at most 3",
   hottestPartition: "under 1,000",
   recoverySeconds: "at most 150, in simulated time",
   lostHintSeconds: "at most 300, in simulated time",
@@ -76,6 +79,10 @@ const { answer: floor, printedBytes } = await stage("throughput", () =>
 );
 const cold = await stage("cold starts", () => measureColdStarts(SIZES.turns));
 const { answer: local } = await stage("local mode", () => inChild<LocalFigures>("local-mode.ts", SIZES));
+const starts = await stage("local mode's start", async () => ({
+  functions: await (quick ? measureManyFunctions(20, 1) : measureManyFunctions(150, 5)),
+  workflows: await (quick ? measureManyWorkflows(100, 1) : measureManyWorkflows(5000, 5)),
+}));
 const bullMqPerSecond = quick ? undefined : await stage("BullMQ", () => measureBullMq(20_000));
 
 const plainLogBytes = printedBytes / floor.runs;
@@ -106,6 +113,8 @@ const figures: Record<keyof typeof BARS, number> = {
   apiGrowthRatio: cold.apiRatio,
   cronLagP99Ms: local.cronLagMs.p99,
   scaleRatio: Math.max(...[local.runs, local.children].map(([few, many]) => many.msEach / few.msEach)),
+  manyFunctionsRatio: starts.functions.ratio,
+  manyWorkflowsRatio: starts.workflows.ratio,
   hottestPartition: run.hottestPartition,
   recoverySeconds: adversity.recoverySeconds,
   lostHintSeconds: adversity.lostHints.seconds,
@@ -121,6 +130,7 @@ const details = {
   perSecond: { cog: floor.cogPerSecond, bareSdk: floor.barePerSecond, bullMq: bullMqPerSecond },
   importMs: cold.ms,
   localMode: local,
+  localStarts: starts,
   inSimulatedTime: adversity,
   gates,
   shapes,
