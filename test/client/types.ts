@@ -93,6 +93,7 @@ await client.workflows.put("daily", { cron: "@daily", functionName: "count", req
 is<number | null>()((await createClient<[typeof count]>({ url: "" }).run("count", { text: "a" })).result);
 is<number | null>()((await createClient<{ count: typeof count }>({ url: "" }).run("count", { text: "a" })).result);
 is<unknown>()((await createClient({ url: "" }).run("anything", 1)).result);
+for await (const change of client.runs.watch<string>("id")) if ("value" in change) is<string>()(change.value);
 
 const cog = await createTestCog({ functions: [count] });
 is<number | null>()((await cog.run(count, { text: "a" })).result);
