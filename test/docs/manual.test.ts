@@ -1,38 +1,23 @@
 import { execFile } from "node:child_process";
-import {
-  existsSync,
-  globSync,
-  mkdirSync,
-  mkdtempSync,
-  readFileSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from "node:fs";
-import { tmpdir } from "node:os";
+import { existsSync, globSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { promisify } from "node:util";
 import { createTestCog } from "cog-workflows/testing";
-import { afterAll, expect, test, vi } from "vitest";
+import { expect, test, vi } from "vitest";
+import { projectOf, readPages } from "./samples.ts";
 
-const pages = globSync(["README.md", "docs/**/*.md", "examples/README.md"]).map((path) => ({
-  path,
-  text: readFileSync(path, "utf8"),
-}));
-
-// Each sample that begins with a file's name is that file of one project.
-const dir = mkdtempSync(join(tmpdir(), "cog-manual-"));
-afterAll(() => rmSync(dir, { recursive: true }));
-mkdirSync(join(dir, "functions"));
-symlinkSync(resolve("node_modules"), join(dir, "node_modules"));
-for (const { text } of pages)
-  for (const [, name, code] of text.matchAll(/```ts\n\/\/ (\S+\.ts)\n(.*?)```/gs)) writeFileSync(join(dir, name), code);
+const pages = readPages("README.md", "docs/**/*.md", "examples/README.md");
+const dir = projectOf(pages);
 
 // Each declares a test.
 for (const path of globSync(join(dir, "*.test.ts"))) await import(path);
 
 test("the samples pass the type checker", async () => {
-  const paths = { "cog-workflows": [resolve("lib/index.ts")], "cog-workflows/*": [resolve("lib/*/index.ts")] };
+  const paths = {
+    "cog-workflows": [resolve("lib/index.ts")],
+    "cog-workflows/cdk": [resolve("infra/index.ts")],
+    "cog-workflows/*": [resolve("lib/*/index.ts")],
+  };
   writeFileSync(join(dir, "package.json"), '{ "type": "module" }');
   writeFileSync(
     join(dir, "tsconfig.json"),

@@ -75,7 +75,8 @@ test("the package is clean under publint", async () => {
   expect(messages).toEqual([]);
 });
 
-test("it ships types, and no tests", () => {
+test("it ships types and the recipes, and no tests", () => {
+  expect(packed).toContain("docs/recipes/database.md");
   expect(packed).toEqual(
     expect.arrayContaining(["lib", "infra", "lib/client", "lib/testing"].map((folder) => `dist/${folder}/index.d.ts`)),
   );
