@@ -14,6 +14,7 @@ export function unpackRelease(archive: string) {
   execFileSync("tar", ["-xzf", archive, "-C", dir]);
   symlinkSync(join(CHECKOUT, "node_modules"), join(dir, "node_modules"));
   return {
+    load: (path: string) => import(join(dir, path)),
     async synthesize(project: string, environment: string) {
       const { context } = JSON.parse(readFileSync(join(dir, "cdk.json"), "utf8"));
       const env = { CDK_OUTDIR: newFolder(), CDK_CONTEXT_JSON: JSON.stringify({ ...context, env: environment }) };
