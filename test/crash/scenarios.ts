@@ -1,19 +1,16 @@
 import { FatalError } from "cog-workflows";
 import { expect } from "vitest";
 import { currentProcess } from "../../lib/testing/process.ts";
-import { createDeployment, fn, START } from "../support/deployment.ts";
+import { createDeployment, START } from "../support/deployment.ts";
+import { outcomes, patient } from "./cast.ts";
+import { GATE_SCENARIOS } from "./gates.ts";
 import { watchPromises } from "./promises.ts";
 
-// Crashes count as attempts, so the functions have enough of them.
-const patient = (name, run, options = {}) =>
-  fn(name, run, { timeout: "10s", retry: { attempts: 50, backoff: "fixed", delay: "1s" }, ...options });
 const echo = patient("echo", (input) => input);
-const outcomes = (runs) =>
-  runs.map(({ functionName, status, result }) => `${functionName} ${status} ${JSON.stringify(result)}`).sort();
 
 /**
  * Each has `functions`, given the scene; `play`, whose requests are repeated until they are answered, as a client's
- * would be; and `check`, given all runs once nothing is left to do.
+ * would be; and `check`, given all runs once nothing is left to do. Only seeds play one that `isTooLongToSweep`.
  */
 export const SCENARIOS = {
   "a plain run": {
@@ -202,6 +199,8 @@ export const SCENARIOS = {
     },
     check: (runs) => expect(outcomes(runs)).toEqual(["held succeeded true", "held succeeded true"]),
   },
+
+  ...GATE_SCENARIOS,
 };
 
 const isAtRest = ({ world }) =>
@@ -224,8 +223,10 @@ export async function play(scenario, seed, harm, { harsh = false } = {}) {
   };
   scene.start = (functionName, reqBody, options) =>
     scene.ask("POST", "/v1/runs", { functionName, reqBody, ...options });
-  scene.until = async (id, status) => {
-    for (let minutes = 0; minutes < 120 && (await scene.ask("GET", `/v1/runs/${id}`)).status !== status; minutes++)
+  /** Until the run has that status, or passes that test. */
+  scene.until = async (id, wanted) => {
+    const isThere = typeof wanted === "string" ? ({ status }) => status === wanted : wanted;
+    for (let minutes = 0; minutes < 120 && !isThere(await scene.ask("GET", `/v1/runs/${id}`)); minutes++)
       await world.advance(minutes && "1m");
   };
   /** Work that takes a while. A process that is killed stops working. */

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { CLOCK_QUEUE } from "../../lib/aws/queue-definition.ts";
 import { play, SCENARIOS } from "./scenarios.ts";
 
 const FAULTS = {
@@ -24,9 +25,14 @@ const faultsAt = (operation) =>
 /** Plays the scenario with a fault at its `target`th call. Gives the calls that it made. */
 async function playWith(scenario, target, fault) {
   const calls = [];
-  let sweeps = 0;
+  let [sweeps, idleGates] = [0, 0];
   await play(scenario, 1, (world) => {
+    const written = new Set();
+    world.table.watchers.add((_, item) => written.add(item?.pk.S));
     world.intercept = async (call, perform) => {
+      // A resume has the clock read a hundred gates, nearly all of which were never made.
+      const pk = call.operation === "GetItem" && call.process.role === CLOCK_QUEUE ? call.input.Key.pk.S : "";
+      if (pk.startsWith("gate#") && !written.has(pk) && idleGates++ >= 2) return perform();
       const isSweeper =
         isShardRead(call) || call.input.IndexName === "due" || (call.input.Key ?? call.input.Item)?.pk?.S === "sweeper";
       // Every sweep makes the same calls, so those of the first stand for all.
@@ -37,7 +43,7 @@ async function playWith(scenario, target, fault) {
   return calls;
 }
 
-test.each(Object.entries(SCENARIOS))(
+test.each(Object.entries(SCENARIOS).filter(([, { isTooLongToSweep }]) => !isTooLongToSweep))(
   "%s keeps every promise, whatever happens at each AWS call in turn",
   async (_, scenario) => {
     const calls = await playWith(scenario, 0);
