@@ -3,8 +3,13 @@ import { didYouMean } from "./suggest.ts";
 
 export const SECRET_NAME = /^[\w.-]+(\/[\w.-]+)*$/;
 
+export interface SecretReader {
+  name: string;
+  secrets?: readonly string[];
+}
+
 /** Refuses what IAM would, but also where there is no IAM, and in the same words everywhere. */
-export function checkMayRead(fn: { name: string; secrets?: readonly string[] }, secret: string): void {
+export function checkMayRead(fn: SecretReader, secret: string): void {
   if (!fn.secrets || fn.secrets.includes(secret)) return;
   const hint = didYouMean(String(secret), fn.secrets);
   throw new Refusal(

@@ -109,6 +109,18 @@ test("a missing secret says where to set it", async () => {
   expect(error.message).toBe('No secret "NONE". Set it in the environment or in .env');
 });
 
+test("a function that lists its secrets reads no other, though another function has just read it", async () => {
+  const read = async ({ name }, ctx) => (await ctx.secret(name)).length;
+  const functions = [fn("all", read), fn("some", read, { secrets: ["KEY"] }), fn("none", read, { secrets: [] })];
+  const cog = deploy(functions, { variables: { KEY: "sesame", KEYS: "open sesame" } });
+  expect((await cog.run("all", { name: "KEYS" })).result).toBe(11);
+  expect((await cog.run("some", { name: "KEY" })).result).toBe(6);
+  expect((await cog.run("some", { name: "KEYS" })).error.message).toBe(
+    'The function "some" may not read the secret "KEYS": add it to its "secrets". Did you mean "KEY"?',
+  );
+  expect((await cog.run("none", { name: "KEY" })).error.message).toContain("may not read");
+});
+
 describe("the store", () => {
   const act = ({ verb, given }, ctx) => ctx.store[verb](...given);
   function stores() {

@@ -8,6 +8,7 @@ import { derivedId } from "../../rules/ids.ts";
 import { parseInstant, toIso } from "../../rules/instant.ts";
 import { toJsonText } from "../../rules/json.ts";
 import { checkBytes, LIMITS } from "../../rules/limits.ts";
+import { checkMayRead, type SecretReader } from "../../rules/secrets.ts";
 import { checkNames } from "../../rules/text.ts";
 import type { Attempt } from "../attempt/attempt.ts";
 import { scope } from "../attempt/scope.ts";
@@ -87,7 +88,7 @@ function sendEventOf({ engine, lease: { run } }: Attempt, idFor: IdMaker): SendE
   };
 }
 
-export function contextOf(attempt: Replay): Context {
+export function contextOf(attempt: Replay, fn: SecretReader): Context {
   const { engine, lease, log, journal } = attempt;
   const { run } = lease;
   const idFor = idMaker(run);
@@ -126,7 +127,10 @@ export function contextOf(attempt: Replay): Context {
         return putFile(engine, run, name, data, options);
       }),
     },
-    secret: tracked((name) => readSecret(engine, name)),
+    secret: tracked(async (name) => {
+      checkMayRead(fn, name);
+      return readSecret(engine, name);
+    }),
     notify: tracked(async (title, message = "") => {
       const notice = { title: String(title), message: String(message) };
       const fields = { event: "notice", runId: run.id, functionName: run.functionName };

@@ -55,7 +55,7 @@ export function begin(
     journal: new Journal(engine, lease, steps, purpose),
     plugins: invocation.definition.options.use ?? [],
   };
-  return [attempt, contextOf(attempt)];
+  return [attempt, contextOf(attempt, invocation.definition.options)];
 }
 
 export function asFunction<Result>(ctx: Context, work: () => Result): Result {
