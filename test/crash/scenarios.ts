@@ -98,6 +98,23 @@ export const SCENARIOS = {
     },
   },
 
+  "a callback": {
+    functions: (scene) => [
+      patient("approval", async (_, { step }) => {
+        const ask = await step.createCallback("ask", { choices: ["yes", "no"] });
+        scene.links.add(new URL(ask.url).pathname);
+        return step.waitForCallback("answer", ask);
+      }),
+    ],
+    async play(scene) {
+      scene.links = new Set();
+      await scene.until((await scene.start("approval", {})).id, "waiting");
+      for (const choice of ["yes", "no"]) await scene.ask("POST", [...scene.links][0], { choice });
+    },
+    check: (runs, { links }) =>
+      expect([outcomes(runs), links.size]).toEqual([['approval succeeded {"choice":"yes"}'], 1]),
+  },
+
   "ticks of a workflow": {
     functions: () => [echo],
     play: ({ ask }) =>
