@@ -5,6 +5,7 @@ import { createDeployment, START } from "../support/deployment.ts";
 import { outcomes, patient } from "./cast.ts";
 import { GATE_SCENARIOS } from "./gates.ts";
 import { watchPromises } from "./promises.ts";
+import { STEP_SCENARIOS } from "./steps.ts";
 
 const echo = patient("echo", (input) => input);
 
@@ -218,6 +219,7 @@ export const SCENARIOS = {
   },
 
   ...GATE_SCENARIOS,
+  ...STEP_SCENARIOS,
 };
 
 const isAtRest = ({ world }) =>
