@@ -71,7 +71,7 @@ test("an unshipped file is read through the working directory, with a warning", 
 test("a logger's line on standard output is in the run's log, with its level", async () => {
   const { id } = await runToEnd(dev.url, "reaches");
   expect((await call(dev.url, `/v1/runs/${id}/logs`)).data.items).toMatchObject([
-    { level: "warn", message: "late" },
+    { level: "warn", message: "late", data: { order: 7 } },
     { level: "error", message: "lost" },
   ]);
 });

@@ -60,7 +60,7 @@ export function begin(
 
 export function asFunction<Result>(ctx: Context, work: () => Result): Result {
   captureConsole();
-  return scope.run({ print: (level, message) => ctx.log[level](message) }, work);
+  return scope.run({ print: (level, message, data) => ctx.log[level](message, data) }, work);
 }
 
 export async function extend({ plugins }: Attempt, ctx: Context): Promise<void> {
