@@ -57,7 +57,7 @@ function reloadOnSave(
       const release = await build();
       watch.follow(release.sources, { failed: false });
       await deployment.update(release);
-      pruneBundles(buildDir, deployment.fleet.bundles);
+      pruneBundles(buildDir, [...release.folders, ...deployment.fleet.bundles]);
       journal.say(
         `Reloaded ${plural(release.functions.length, "function")} and ${plural(release.workflows.length, "workflow")}`,
         "green",
@@ -107,6 +107,7 @@ async function open(options: HostOptions, onClose: (closer: Closer) => void): Pr
   await Promise.allSettled([building, serving]);
   const [release, services, [, { Deployment }]] = [await building, await serving, await loading];
   watch.follow(release.sources, { failed: false });
+  pruneBundles(buildDir, release.folders);
 
   const deployment = new Deployment(release, {
     dir,

@@ -13,11 +13,14 @@ export interface Release {
   workflows: WorkflowSpec[];
   warnings: string[];
   bundles: { api: string; clock: string; workers: Record<string, string> };
+  /** Each folder that it has in the build folder. */
+  folders: string[];
   environment: Environment;
   variables: NodeJS.ProcessEnv;
   sources: string[];
 }
 
+const BUNDLE = /\.[0-9a-f]{12}$/;
 const MEMORY = "memory.json";
 export const LAST_SYNC = "last-sync";
 
@@ -43,6 +46,7 @@ export async function buildRelease(
     workflows: project.workflows,
     warnings: project.warnings,
     bundles: { api, clock, workers },
+    folders: [project.folder, api, clock, ...Object.values(workers)],
     environment: environmentOf(readEnvironments(dir), LOCAL),
     variables,
     sources: project.sources,
@@ -58,13 +62,12 @@ function recall(outDir: string): WorkerMemory {
   }
 }
 
-/** Empties the folder but for the last start's workers and its sync, since those are most of a large project's start. */
+/** Empties the folder but for the last start's bundles and its sync, since those are most of a large project's start. */
 export function openBuildFolder(outDir: string): WorkerMemory {
   mkdirSync(outDir, { recursive: true });
   const memory = recall(outDir);
-  const kept = new Set([join(outDir, LAST_SYNC), ...memory.values().map(({ bundle }) => bundle)]);
-  for (const path of readdirSync(outDir).map((name) => join(outDir, name)))
-    if (!kept.has(path)) rmSync(path, { recursive: true, force: true });
+  for (const name of readdirSync(outDir))
+    if (name !== LAST_SYNC && !BUNDLE.test(name)) rmSync(join(outDir, name), { recursive: true, force: true });
   return memory;
 }
 
@@ -72,6 +75,6 @@ export function openBuildFolder(outDir: string): WorkerMemory {
 export function pruneBundles(outDir: string, inUse: readonly string[]): void {
   for (const name of readdirSync(outDir)) {
     const path = join(outDir, name);
-    if (/\.[0-9a-f]{12}$/.test(name) && !inUse.includes(path)) rmSync(path, { recursive: true, force: true });
+    if (BUNDLE.test(name) && !inUse.includes(path)) rmSync(path, { recursive: true, force: true });
   }
 }

@@ -35,6 +35,8 @@ export interface Project extends Omit<Loaded, "faults"> {
   functions: Carrier[];
   compiled: Compiled;
   shipment: Shipment;
+  /** Where the compiled functions were loaded from. */
+  folder: string;
   /** Every file that goes into the bundles. */
   sources: string[];
   /** Loads a function's compiled module from another folder, and gives the faults. */
@@ -86,5 +88,6 @@ export async function readProject(options: ReadOptions): Promise<Project> {
     return loadOne({ ...alone, scheduleFile: undefined }, summary, variables, given);
   };
   const warnings = [...loaded.warnings, ...found.warnings];
-  return { ...loaded, functions: found.functions, warnings, compiled, shipment, sources, loadIn };
+  const { bundle: folder } = await question;
+  return { ...loaded, folder, functions: found.functions, warnings, compiled, shipment, sources, loadIn };
 }
