@@ -3,6 +3,7 @@ import { expect } from "vitest";
 import { currentProcess } from "../../lib/testing/process.ts";
 import { createDeployment, START } from "../support/deployment.ts";
 import { outcomes, patient } from "./cast.ts";
+import { EVENT_SCENARIOS } from "./events.ts";
 import { GATE_SCENARIOS } from "./gates.ts";
 import { watchPromises } from "./promises.ts";
 import { STEP_SCENARIOS } from "./steps.ts";
@@ -219,6 +220,7 @@ export const SCENARIOS = {
   },
 
   ...GATE_SCENARIOS,
+  ...EVENT_SCENARIOS,
   ...STEP_SCENARIOS,
 };
 
