@@ -66,4 +66,24 @@ export const STEP_SCENARIOS = {
       expect([[...held], undone, misplaced]).toEqual([["a", "b"], ["b", "a"], []]);
     },
   },
+
+  "a stream and tags, through a failed attempt and a sleep": {
+    functions: () => [
+      patient("teller", async (_, { run, step, stream, tag }) => {
+        stream.write("before");
+        await step.run("tell", () => {
+          stream.write(run.attempt > 1 ? "told" : "wrong");
+          if (run.attempt === 1) throw new Error("not yet");
+        });
+        await step.sleep("rest", "1s");
+        stream.write("after");
+        await tag("late");
+      }),
+    ],
+    play: ({ start }) => start("teller", {}, { tags: ["early"] }),
+    async check([run], { client, runs }) {
+      expect(await client.runs.stream(run.id)).toEqual(["before", "told", "after"]);
+      for (const tag of ["early", "late"]) expect(await runs({ tag })).toEqual([run]);
+    },
+  },
 };
