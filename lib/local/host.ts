@@ -57,7 +57,7 @@ function reloadOnSave(
       const release = await build();
       watch.follow(release.sources, { failed: false });
       await deployment.update(release);
-      pruneBundles(buildDir, [...release.folders, ...deployment.fleet.bundles]);
+      pruneBundles(buildDir, deployment.fleet.bundles);
       journal.say(
         `Reloaded ${plural(release.functions.length, "function")} and ${plural(release.workflows.length, "workflow")}`,
         "green",
