@@ -43,6 +43,10 @@ export async function whenReady(started: ReturnType<typeof start>) {
     const ready = /ready at (http:\/\/[\d.:]+)/.exec(output.stdout);
     if (!ready && child.exitCode === null) throw new Error(`Not ready: ${JSON.stringify(output)}`);
     return ready?.[1];
+  }).catch((error) => {
+    // Nobody else could stop it.
+    child.kill();
+    throw error;
   });
   if (!url) throw new Error(`cog dev ended: ${JSON.stringify(await ended)}`);
   const stop = (signal: NodeJS.Signals = "SIGINT") => {
