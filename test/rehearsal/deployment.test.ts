@@ -2,10 +2,12 @@ import { createHash } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { json } from "node:stream/consumers";
+import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { describeScenarios } from "../e2e/scenarios.ts";
 import type { Target } from "../e2e/target.ts";
 import type { Synthesized } from "../stack/synthesize.ts";
+import { describeAwsEvents } from "./aws-events.ts";
 import { describeBrowser, startSite } from "./browser.ts";
 import { describeOperator } from "./operator.ts";
 import { copyProject, ENVIRONMENT } from "./project.ts";
@@ -88,6 +90,10 @@ test("Create syncs schedule.json, though Scheduler outlasts the SDK's retries an
 describeScenarios(() => cog);
 describeRoles(() => rehearsal);
 describeBrowser(() => cog);
+describeAwsEvents(
+  () => rehearsal,
+  () => cog,
+);
 describeOperator(
   () => rehearsal,
   () => cog,
@@ -142,7 +148,9 @@ describe("what only a deployment has", () => {
     await expectOnEachChannelOnce("Größe: 日次");
   });
 
-  test.each(["dead-letters", "old-backlog", "silent-sweeper"])("the %s alarm reaches each channel", async (name) => {
+  const alarms = ["dead-letters", "old-backlog", "silent-sweeper", "dead-aws-events"];
+
+  test.each(alarms)("the %s alarm reaches each channel", async (name) => {
     const { AlarmName, AlarmDescription, AlarmActions } = cloud.alarms.get(`cog-prod-${name}`);
     const message = JSON.stringify({
       AlarmName,
@@ -180,8 +188,9 @@ describe("what only a deployment has", () => {
           ),
         ),
       );
-    published.push(idOf("AWS/SQS", "ApproximateNumberOfMessagesVisible", [["QueueName", "cog-prod__dead"]]));
-    expect(cloud.alarms.size).toBe(3);
+    for (const name of ["cog-prod__dead", "cog-prod__aws-events-dead"])
+      published.push(idOf("AWS/SQS", "ApproximateNumberOfMessagesVisible", [["QueueName", name]]));
+    expect(cloud.alarms.size).toBe(alarms.length);
     for (const { Namespace, MetricName, Dimensions } of cloud.alarms.values()) {
       expect([...new Set(published)]).toContain(
         idOf(
@@ -216,11 +225,13 @@ describe("a later deploy", () => {
   const clashes = Array.from({ length: 8 }, (_, at) => `Taken ${at} ${"日".repeat(190)}`);
   let second: Synthesized;
 
-  beforeAll(() => {
+  beforeAll(async () => {
     const others = Object.fromEntries(clashes.map((name) => [name, nightly]));
     project.schedule({ Nightly: nightly, Hourly: { ...nightly, cron: "0 * * * *" }, ...others });
     project.remove("e2eTools");
     second = project.synthesize();
+    // That held up the gateway too, which now closes its idle connections.
+    await sleep(100);
   });
 
   beforeEach(() => {
@@ -278,7 +289,7 @@ describe("a later deploy", () => {
     await rehearsal.stack.destroy();
     expect(statuses()).toEqual(["Delete SUCCESS"]);
     expect([schedules(), [...cloud.queues], [...cloud.account.roles]]).toEqual([[], [], []]);
-    expect(cloud.protectedTables.size).toBe(1);
+    expect([cloud.buses.rules.size, cloud.protectedTables.size]).toEqual([0, 1]);
     expect(await rehearsal.tables()).toEqual([...cloud.protectedTables]);
   });
 });

@@ -7,6 +7,9 @@ const source = join(checkout, "test/e2e/project");
 
 export const ENVIRONMENT = "prod";
 
+const uploads = { source: ["aws.s3"], "detail-type": ["Object Created"], detail: { bucket: { name: ["uploads"] } } };
+const onUpload = `on: ${JSON.stringify([{ aws: uploads }, { aws: uploads, bus: "shop" }])}, run: (event) => event`;
+
 /** A copy of the scenarios' project, to edit between deploys. */
 export function copyProject(props: CogProps = {}) {
   const functions = readdirSync(join(source, "functions")).map((file) => [
@@ -20,6 +23,7 @@ export function copyProject(props: CogProps = {}) {
       `webhook: { verify: "github", secret: "password" },
        run: async (_, { step }) => step.waitForCallback("answer", await step.createCallback("ask"))`,
     ),
+    "functions/onUpload.ts": functionFile("onUpload", onUpload),
     "schedule.json": readFileSync(join(source, "schedule.json"), "utf8"),
   });
   return {

@@ -8,6 +8,9 @@ export const arnOf = (service: string, resource: string) =>
     ? `arn:aws:s3:::${resource}`
     : `arn:aws:${service}:${service === "iam" ? "" : REGION}:${ACCOUNT}:${resource}`;
 
+/** The emulator has an account of its own. */
+export const onEmulator = (arn: string) => arn.replace(ACCOUNT, "000000000000");
+
 export const queueUrlOf = (name: string) => `https://sqs.${REGION}.amazonaws.com/${ACCOUNT}/${name}`;
 
 /** An error as a service gives it. */

@@ -5,6 +5,7 @@ import { startEmulators } from "../../../lib/local/emulators.ts";
 import { Account, REGION } from "./account.ts";
 import { cloudformation } from "./cloudformation.ts";
 import { dynamodb } from "./dynamodb.ts";
+import { Buses } from "./eventbridge.ts";
 import { type Caller, startFront } from "./front.ts";
 import type { Lambda } from "./lambda.ts";
 import { type Bucket, s3 } from "./s3.ts";
@@ -71,6 +72,7 @@ export async function startCloud(troubles: Troubles) {
     stackStatuses,
     parameters,
     topics,
+    buses: new Buses(sendAs),
     scheduler,
     running,
     lambdas: new Map<string, Lambda>(),

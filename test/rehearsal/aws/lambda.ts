@@ -1,3 +1,4 @@
+import type { SQSBatchResponse, SQSEvent, SQSRecord } from "aws-lambda";
 import { LambdaPool } from "../../../lib/local/lambda-pool.ts";
 import type { LambdaCode, Outcome } from "../../../lib/local/lambda-process.ts";
 import { type Account, REGION } from "./account.ts";
@@ -26,6 +27,8 @@ export class Lambda {
   configuration: Configuration;
   /** Every event that was handled without an error. */
   readonly handled: unknown[] = [];
+  /** The records that it has reported as failed. */
+  readonly givenBack: SQSRecord[] = [];
   /** How often an invocation has got other code than the one before it. */
   turns = 0;
   #beside: Configuration | undefined;
@@ -84,6 +87,8 @@ export class Lambda {
     const { error, result } = outcome;
     if (error && error.name !== "Stopped") account.refuse(error.name, `${this.name}: ${error.message}`);
     else if (Object(result).batchItemFailures?.length > 0) {
+      const ids = (result as SQSBatchResponse).batchItemFailures.map(({ itemIdentifier }) => itemIdentifier);
+      this.givenBack.push(...(event as SQSEvent).Records.filter(({ messageId }) => ids.includes(messageId)));
       // That is how old code leaves what it cannot read to the new.
       if (!isOld) account.refuse("BatchItemFailure", `${this.name} gave a message back`);
     } else if (!error) this.handled.push(event);

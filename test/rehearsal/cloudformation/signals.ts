@@ -1,9 +1,10 @@
 import { arnOf } from "../aws/account.ts";
 import type { Cloud } from "../aws/cloud.ts";
+import { ruleArnOf } from "../aws/eventbridge.ts";
 import type { Provider } from "./stack.ts";
 
-/** Schedules, topics and alarms. */
-export function signals({ scheduler, topics, alarms }: Cloud): Record<string, Provider> {
+/** Schedules, rules, topics and alarms. */
+export function signals({ scheduler, buses, topics, alarms }: Cloud): Record<string, Provider> {
   const { standIn } = scheduler;
   return {
     "AWS::Scheduler::ScheduleGroup": {
@@ -22,6 +23,16 @@ export function signals({ scheduler, topics, alarms }: Cloud): Record<string, Pr
         standIn.call(before?.ref === Name ? "UpdateSchedule" : "CreateSchedule", schedule);
         if (before && before.ref !== Name) before.remove();
         return { ref: Name, remove: () => standIn.call("DeleteSchedule", { Name, GroupName }) };
+      },
+    },
+    "AWS::Events::Rule": {
+      knows: ["Name", "Description", "EventBusName", "EventPattern", "Targets"],
+      put(rule, _, before) {
+        const arn = ruleArnOf(rule);
+        if (!/^[\w.-]{1,64}$/.test(rule.Name)) throw new Error(`${rule.Name} is no name for a rule`);
+        if (!before && buses.rules.has(arn)) throw new Error(`${rule.Name} already exists`);
+        buses.rules.set(arn, rule);
+        return { ref: rule.Name, remove: () => buses.rules.delete(arn) };
       },
     },
     "AWS::SNS::Topic": {

@@ -1,7 +1,7 @@
 import { CreateTableCommand, DeleteTableCommand, waitUntilTableExists } from "@aws-sdk/client-dynamodb";
 import { CreateBucketCommand, DeleteBucketCommand } from "@aws-sdk/client-s3";
 import { CreateQueueCommand, DeleteQueueCommand, SetQueueAttributesCommand } from "@aws-sdk/client-sqs";
-import { arnOf, queueUrlOf } from "../aws/account.ts";
+import { arnOf, onEmulator, queueUrlOf } from "../aws/account.ts";
 import type { Cloud } from "../aws/cloud.ts";
 import type { Provider } from "./stack.ts";
 
@@ -60,9 +60,7 @@ export function storage({
         const { QueueUrl } = await clients.sqs.send(new CreateQueueCommand({ QueueName }));
         const Attributes: Record<string, string> = { VisibilityTimeout: String(VisibilityTimeout) };
         if (RedrivePolicy) {
-          const target = queues.get(RedrivePolicy.deadLetterTargetArn);
-          // The emulator has an account and a region of its own.
-          const deadLetterTargetArn = `arn:aws:sqs:us-east-1:000000000000:${target.name}`;
+          const deadLetterTargetArn = onEmulator(RedrivePolicy.deadLetterTargetArn);
           Attributes.RedrivePolicy = JSON.stringify({ ...RedrivePolicy, deadLetterTargetArn });
         }
         await clients.sqs.send(new SetQueueAttributesCommand({ QueueUrl, Attributes }));
