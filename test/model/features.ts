@@ -11,22 +11,26 @@ const THEMES = {
     start event event event event keyedEvent cancel retry pause`),
   callbacks: words(`work sleep callback callback callback invoke failure skew
     start answer answer answer cancel retry pauseRun`),
-  triggers: words(`work sleep wait wait send send invoke failure trigger cancelOn concurrency skew
+  triggers:
+    words(`work sleep wait wait send send invoke failure trigger trigger trigger trigger cancelOn cancelOn concurrency skew
     start event event event event keyedEvent cancel retry pause pauseRun`),
   steps: words(`work work work work sleep computedSleep race all invoke failure repeatedFailure caught ownError
-    aggregateError oddResult stepRetry stepTimeout startRetry start retry cancel mend edit`),
+    aggregateError oddResult stepRetry stepRetry stepTimeout startRetry start retry cancel mend edit`),
   repairs: words(`work invoke map map failure failFast calls debounce
     start retry repair repair repair cancel mend retarget grow remove bulk`),
   redeploys: words(`work sleep sleep computedSleep wait invoke map failure schema
     start start edit options remove retarget retry event`),
   limits: words(`work work work sleep invoke map all failure calls concurrency rateLimit skew
     start start cancel retry restart pause options`),
-  turns: words("work work work invoke map concurrency keys priority crowd crowd crowd cancel pauseRun"),
-  singletons: words(`work work sleep wait invoke map failure calls singleton keys debounce skew
-    start start crowd cancel retry restart event options`),
-  deadlines: words(`work work sleep wait invoke map failure calls concurrency deadlines
-    start start crowd pauseRun pauseRun pause cancel retry`),
-  undos: words(`work work work work sleep all race invoke failure caught calls stepRetry stepTimeout undo deadlines
+  turns: words(`work slowWork slowWork slowWork invoke map concurrency concurrency concurrency concurrency keys keys
+    priority priority crowd crowd crowd cancel pauseRun`),
+  singletons: words(`work slowWork sleep wait invoke map failure calls singleton singleton singleton singleton keys skew
+    start start crowd crowd cancel retry restart event options`),
+  debounces: words("work sleep invoke map failure skew debounce debounce debounce debounce start cancel retry"),
+  deadlines: words(`work slowWork sleep wait invoke map failure calls concurrency concurrency deadlines deadlines
+    start crowd crowd pauseRun pauseRun pause cancel retry`),
+  undos:
+    words(`work work booking booking sleep all race invoke failure caught calls stepRetry stepTimeout undo undo deadlines
     start cancel cancel retry restart mend pauseRun`),
   workflows: words(`work work sleep invoke failure workflow concurrency
     runNow backfill backfill changeUser cancel retry pause`),
@@ -58,7 +62,7 @@ export function featuresOf(theme) {
         ? fc.oneof(
             { withCrossShrink: true },
             { arbitrary: fc.constant(undefined), weight: oneIn - 1 },
-            { arbitrary, weight: 1 },
+            { arbitrary, weight: names.filter((each) => each === name).length },
           )
         : fc.constant(undefined),
   };

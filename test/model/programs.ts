@@ -81,6 +81,12 @@ function operationsOf(features, name) {
   const round = has("raceOfWaits") ? together("race", wait) : wait;
   return pick({
     work: one(caught(work)),
+    slowWork: one(work.map((op) => ({ ...op, takes: "60s" }))),
+    booking: fc
+      .tuple(work, work, work)
+      .map((ops) =>
+        ops.map((op, at) => ({ ...op, undo: op.undo ?? { takes: 0, fails: 0 }, fails: at === 2 ? 99 : undefined })),
+      ),
     sleep: one(sleep),
     computedSleep: one(sleep.map((op) => ({ ...op, isComputed: true }))),
     wait: one(wait),
@@ -113,7 +119,9 @@ export const optionsOf = ({ has, maybe }) => ({
   concurrency: maybe(
     "concurrency",
     // The key is the input's tag.
-    has("keys") ? constantFrom(1, 2, { limit: 1 }, { limit: 1, total: 2 }, { limit: 2, total: 2 }) : constantFrom(1, 2),
+    has("keys")
+      ? constantFrom(1, 2, { limit: 1 }, { limit: 1, total: 1 }, { limit: 1, total: 2 }, { limit: 2, total: 2 })
+      : constantFrom(1, 2),
   ),
   singleton: maybe("singleton", record({ mode: constantFrom("skip", "cancel", "queue"), isKeyed: fc.boolean() })),
 });
@@ -126,13 +134,15 @@ export const deadlinesOf = ({ maybe }) => ({
 function programOf(features, name) {
   const { maybe } = features;
   const lists = fc.array(operationsOf(features, name), { maxLength: name === "top" ? 3 : 2, size: "max" });
-  const debounce = record({ period: constant(DEBOUNCE_PERIOD), maxDelay: constantFrom(undefined, "50s") });
+  const debounce = record({ period: constant(DEBOUNCE_PERIOD), maxDelay: constantFrom(undefined, "35s", "50s") });
   return record({
     name: constant(name),
     ...optionsOf(features),
     ...deadlinesOf(features),
     trigger:
-      CALLEES[name].length === 0 ? maybe("trigger", constantFrom(...Object.keys(TRIGGERS))) : constant(undefined),
+      CALLEES[name].length === 0
+        ? maybe("trigger", constantFrom("where", ...Object.keys(TRIGGERS)))
+        : constant(undefined),
     cancelOn: maybe("cancelOn", constant(true), 3),
     startsPerMinute: maybe("rateLimit", constantFrom(1, 3), 4),
     debounce: name === "right" ? maybe("debounce", debounce) : constant(undefined),

@@ -20,7 +20,7 @@ function startOf(features) {
     call: maybe("calls", call, 3),
     hasHugeCall: maybe("hugeCall", constant(true), 16),
     user: maybe("boundKey", constant("other")),
-    tag: maybe("keys", constant("b")),
+    tag: maybe("keys", constantFrom("b", "c")),
     priority: maybe("priority", constantFrom(-1, 5)),
     retry: maybe("startRetry", record({ attempts: constantFrom(1, 4) }), 3),
     ...deadlinesOf(features),
