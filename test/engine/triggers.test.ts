@@ -33,6 +33,15 @@ describe("on", () => {
     expect((await cog.run("exact")).event).toBeNull();
   });
 
+  test("does not give a run's wait the event that started it, though the sender's clock is ahead", async () => {
+    const next = (_, { step }) => step.waitForEvent("next", { name: "e", timeout: "1m" });
+    const cog = deploy([fn("chat", next, { on: { event: "e", where: { n: 1 } } })]);
+    cog.world.onProcess = (process) => Object.assign(process, { skewMs: process.role === "api" ? 2000 : 0 });
+    await send(cog, "e", { n: 1 });
+    await send(cog, "e", { n: 2 });
+    expect(await cog.runs()).toMatchObject([{ result: { n: 2 } }]);
+  });
+
   test("fails the run whose schema the data does not fit, and holds back no other", async () => {
     const cog = deploy([hearing("strict", "e", { input: z.object({ n: z.number() }) }), hearing("lax", "e")]);
     await send(cog, "e");

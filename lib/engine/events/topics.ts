@@ -106,7 +106,9 @@ export async function* eventsFor(engine: Engine, topic: Topic, run: RunRecord, f
   for (;;) {
     const [oldest] = heads.filter((head) => head !== undefined).sort((a, b) => (a.id < b.id ? -1 : 1));
     if (!oldest) return;
-    if ((oldest.user ?? run.user) === run.user) yield oldest;
+    // The event that started the run, and gave it its order, seems later than that start to a clock that is behind.
+    const isCause = run.event !== undefined && run.order.startsWith(oldest.id);
+    if ((oldest.user ?? run.user) === run.user && !isCause) yield oldest;
     // One event can be in two partitions.
     for (const [at, reader] of readers.entries())
       if (heads[at]?.id === oldest.id) heads[at] = (await reader.next()).value;
