@@ -71,7 +71,10 @@ export const RUNS = {
       const runs = [...ledger.runs.values()].filter(
         ({ view, isByHand }) => view.scheduledFor === instant && !view.parentId && !isByHand,
       );
-      const [first, second] = runs.filter(({ view }) => view.status !== "skipped");
+      // A backfill under another user makes up for a skipped run, which can still be retried by hand.
+      const wasSkipped = ({ id, view, ends }) =>
+        (ledger.actsOn(id, "retry").length > 0 ? (ends[0]?.view ?? view) : view).status === "skipped";
+      const [first, second] = runs.filter((run) => !wasSkipped(run));
       const mayBeDeleted = ledger.acts.some(({ kind }) => kind === "delete");
       if (runs.length === 0 && !mayBeMissed && !mayBeDeleted) yield `${instant} made none`;
       if (second && !first.isReborn && !(first.gone?.turn < second.seen.turn) && !mayBeDeleted)
