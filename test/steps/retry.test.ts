@@ -18,6 +18,26 @@ const refuse = ({ attempt }) => Promise.reject(new Error(`no ${attempt}`));
 const hourly = { backoff: "fixed", delay: "1h", maxDelay: "1h" };
 
 describe("a step's own retry", () => {
+  test("repeats no event or start, nor its hooks', though a step beside it keeps the invocation going", async () => {
+    const tell = (data) => (ctx) => ctx.sendEvent({ name: "e", data });
+    const plugin = {
+      beforeStep: (ctx, id) => id === "call" && tell("before")(ctx),
+      aroundStep: (ctx, id, next) => (id === "call" ? tell("around")(ctx).then(next) : next()),
+    };
+    const work = (_, ctx) => {
+      const call = async (info) => {
+        await Promise.all([tell("twice")(ctx), tell("twice")(ctx), ctx.enqueue("heard", "started")]);
+        return info.attempt === 3 || refuse(info);
+      };
+      const slow = ctx.step.run("slow", () => cog.world.sleep("10s"));
+      return Promise.all([slow, ctx.step.run("call", call, { retry: { attempts: 3, delay: "1s" } })]);
+    };
+    const cog = deploy([fn("work", work, { use: [plugin, { ...plugin }] }), fn("heard", () => {}, { on: "e" })]);
+    expect((await cog.after("1m", await cog.run("work"))).status).toBe("succeeded");
+    const heard = (await cog.runs({ functionName: "heard" })).map(({ reqBody }) => reqBody);
+    expect(heard.sort()).toEqual(["around", "around", "before", "before", "started", "twice", "twice"]);
+  });
+
   test("waits with no compute, and spends no attempt of the run", async () => {
     const { cog, starts } = withStep((info) => info.attempt === 5 || refuse(info), {
       retry: { attempts: 5, ...hourly },

@@ -2,7 +2,7 @@ import type { Context } from "../../function/context.ts";
 import { FatalError } from "../../function/errors.ts";
 import type { Attempt } from "./attempt.ts";
 import { failureOf } from "./failures.ts";
-import { inside } from "./scope.ts";
+import { type Calls, inside } from "./scope.ts";
 
 type Work<Result> = () => Promise<Result>;
 
@@ -16,6 +16,7 @@ export function around<Result>(
   ...[name, ctx, id]: ["aroundRun", Context] | ["aroundStep", Context, string]
 ): Promise<Result> {
   const place = id === undefined ? `the hook ${name}` : `the hook ${name} of ${JSON.stringify(id)}`;
+  const calls: Calls = new Map();
   const wrapped = plugins.reduceRight((inner: Work<Result>, plugin): Work<Result> => {
     const hook = plugin[name];
     if (!hook) return inner;
@@ -29,7 +30,8 @@ export function around<Result>(
         return started;
       };
       try {
-        await inside(place, () => Reflect.apply(hook, plugin, id === undefined ? [ctx, next] : [ctx, id, next]));
+        const given = id === undefined ? [ctx, next] : [ctx, id, next];
+        await inside(place, () => Reflect.apply(hook, plugin, given), calls);
       } catch (error) {
         if (!started) throw error;
         const isPassedOn = await started.then(

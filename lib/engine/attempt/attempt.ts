@@ -6,7 +6,7 @@ import { failureOf } from "./failures.ts";
 import type { Lease } from "./lease.ts";
 import type { RunLog } from "./run-log.ts";
 import type { RunStream } from "./run-stream.ts";
-import { inside } from "./scope.ts";
+import { type Calls, inside } from "./scope.ts";
 
 /** What a worker has in hand while it works on one run. */
 export interface Attempt {
@@ -27,10 +27,11 @@ export async function callHooks<Name extends Hook>(
   ...given: [Context, ...unknown[]] & Parameters<NonNullable<Plugin[Name]>>
 ): Promise<void> {
   const place = name.endsWith("Step") ? `the hook ${name} of ${JSON.stringify(given[1])}` : `the hook ${name}`;
+  const calls: Calls = new Map();
   for (const plugin of plugins) {
     const hook = plugin[name];
     try {
-      if (hook) await inside(place, () => Reflect.apply(hook, plugin, given));
+      if (hook) await inside(place, () => Reflect.apply(hook, plugin, given), calls);
     } catch (error) {
       if (name.startsWith("before")) throw error;
       log.add("error", `The hook ${name} failed`, failureOf(engine, error));

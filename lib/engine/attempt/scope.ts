@@ -10,7 +10,11 @@ export interface Scope {
   print(level: LogLevel, message: string, data?: unknown): void;
   /** Names the step or hook that the code is inside. */
   inside?: string;
+  /** How often this try of it has made each call that is to have its effect once. */
+  calls?: Calls;
 }
+
+export type Calls = Map<string, number>;
 
 export const scope = new AsyncLocalStorage<Scope | undefined>();
 
@@ -31,7 +35,8 @@ export function captureConsole(): void {
   }
 }
 
-export function inside<Result>(name: string, work: () => Result): Result {
+/** Each try counts its calls from the start, whether or not an earlier one was in this invocation. */
+export function inside<Result>(name: string, work: () => Result, calls: Calls = new Map()): Result {
   const current = scope.getStore();
-  return scope.run(current && { ...current, inside: name }, work);
+  return scope.run(current && { ...current, inside: name, calls }, work);
 }

@@ -11,7 +11,7 @@ import { checkBytes, LIMITS } from "../../rules/limits.ts";
 import { checkMayRead, type SecretReader } from "../../rules/secrets.ts";
 import { checkNames } from "../../rules/text.ts";
 import type { Attempt } from "../attempt/attempt.ts";
-import { scope } from "../attempt/scope.ts";
+import { type Calls, scope } from "../attempt/scope.ts";
 import { taggerOf } from "../attempt/tagger.ts";
 import { checkEvent, sendEvent } from "../events/send.ts";
 import { notify } from "../notices/notices.ts";
@@ -33,11 +33,12 @@ type IdMaker = (...parts: string[]) => string;
 
 /** The same call at the same place in a run gets the same id, so a retry or a replay does not repeat its effect. */
 function idMaker({ id, order }: RunRecord): IdMaker {
-  const counts = new Map<string, number>();
+  const outside: Calls = new Map();
   return (...parts) => {
-    const place = derivedId(id, order, scope.getStore()?.inside ?? null, ...parts);
-    const count = counts.get(place) ?? 0;
-    counts.set(place, count + 1);
+    const { inside = null, calls = outside } = scope.getStore() ?? {};
+    const place = derivedId(id, order, inside, ...parts);
+    const count = calls.get(place) ?? 0;
+    calls.set(place, count + 1);
     return derivedId(place, count);
   };
 }
