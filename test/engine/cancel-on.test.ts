@@ -68,6 +68,31 @@ test("lets a retry by hand go on, until the event comes again", async () => {
   expect(await cog.get(run)).toMatchObject(CANCELLED);
 });
 
+test("cancels a run that is retried with only its calls left", async () => {
+  const cog = deploy([fn("order", () => {}, { cancelOn }), remind({ cancelOn: undefined })]);
+  const run = await cog.run("order", { order: "a" }, { calls: { later: { functionName: "remind" } } });
+  await cancel(cog, "a");
+  // Before any worker has seen the first retry.
+  cog.world.isDelivering = false;
+  await cog.client.runs.retry(run.id);
+  await cog.client.runs.cancel(run.id);
+  await cog.client.runs.retry(run.id);
+  cog.world.isDelivering = true;
+  expect((await cog.after("1m", run)).status).toBe("waiting");
+  await cancel(cog, "a");
+  expect(await cog.runs()).toMatchObject([{ status: "cancelled" }, CANCELLED]);
+});
+
+test("spends nothing on the children that have succeeded", async () => {
+  const loop = fn("loop", (_, { step }) => step.map("all", "child", Array(3).fill({ order: "a" })));
+  const cog = deploy([loop, fn("child", () => {}, { cancelOn })]);
+  await cog.after("5m", await cog.run("loop"));
+  const read = [];
+  cog.world.intercept = (call, perform) => read.push(JSON.stringify(call)) && perform();
+  await cancel(cog, "a");
+  expect(read.filter((call) => call.includes("run#"))).toEqual([]);
+});
+
 test("heeds only the events of the run's user, and those of nobody's", async () => {
   const cog = deploy([remind()]);
   const { key } = (await cog.http("POST", "/v1/keys", { name: "eve", role: "run", user: "eve" })).data;

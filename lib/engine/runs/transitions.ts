@@ -113,7 +113,7 @@ export function ended(engine: Engine, run: RunRecord, status: EndStatus, error?:
 export function succeeded(engine: Engine, run: RunRecord<Running>): RunRecord<Ended> {
   const end = ended(engine, run, "succeeded");
   const isAudited = engine.clock.now() < (run.member?.auditAt ?? 0) - TWO_SKEWS_MS;
-  return isAudited && !run.hasGroups && !run.watched ? settled(engine, end) : end;
+  return isAudited && !run.hasGroups && !run.watched && !run.listens ? settled(engine, end) : end;
 }
 
 /** A run that is ended from outside. Its worker, if it has one, finds its lease gone. */
@@ -134,10 +134,13 @@ export function restarted(engine: Engine, known: RunRecord<Ended>, anew: Partial
   const fresh = { round: (run.round ?? 0) + 1, spentAttempts: run.attempt, nextAttempt: run.attempt + 1 };
   const finishBy = run.result !== undefined && run.allowanceMs ? engine.clock.now() + run.allowanceMs : undefined;
   const deadlines = { startBy: undefined, finishBy };
-  const hearing = { listens: undefined, restartedAs: engine.newOrder(engine.clock.now()) };
+  const restartedAs = engine.newOrder(engine.clock.now());
+  // Any other may have a new input, and so a new key.
+  const listens = result !== undefined && run.listens ? { ...run.listens, from: restartedAs } : undefined;
   const cleared = { error: undefined, behind: undefined, watched: undefined };
-  const next = { ...run, ...cleared, ...anew, ...fresh, ...deadlines, ...hearing };
-  if (run.result !== undefined && !run.isSingleton) return waiting(next, soon(engine));
+  const next = { ...run, ...cleared, ...anew, ...fresh, ...deadlines, restartedAs, listens };
+  // Only its worker can make it the holder of its singleton again, or a waiter for its `cancelOn`.
+  if (run.result !== undefined && !run.isSingleton && !listens) return waiting(next, soon(engine));
   const { busyUntil = 0 } = run;
   return busyUntil > engine.clock.now() && !run.undoing ? delayed(next, busyUntil) : queued(engine, next);
 }
