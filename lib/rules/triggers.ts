@@ -67,7 +67,10 @@ export function patternFault(pattern: unknown, path = ""): string | undefined {
   for (const [name, part] of Object.entries(pattern)) {
     if (!path && name === "detailType") return 'has detailType, which is "detail-type" in a pattern';
     const inner = path ? `${path}.${name}` : name;
-    if (Array.isArray(part) && part.includes(null)) return `${inner} holds null, which CloudFormation refuses`;
+    const values: unknown[] = Array.isArray(part) ? [...part] : [];
+    if (values.includes(null)) return `${inner} holds null, which CloudFormation refuses`;
+    if (values.includes(undefined)) return `${inner} holds undefined. Is a variable not set?`;
+    if (values.some(Array.isArray)) return `${inner} holds a list inside its list`;
     const parts = name === "$or" && Array.isArray(part) ? part : Array.isArray(part) && part.length > 0 ? [] : [part];
     const fault = parts.map((each) => patternFault(each, inner)).find(Boolean);
     if (fault) return fault;

@@ -145,7 +145,7 @@ describe("no event is lost", () => {
     const users = async () => (await cog.http("GET", "/ui/api/events")).data.items.map(({ user }) => user);
     await cog.world.advance("31d");
     expect(await users()).toEqual(["defaultUser"]);
-    await cog.world.advance("365d");
+    await cog.world.advance("336d");
     expect([await users(), keysOf(cog)]).toEqual([[], []]);
   });
 

@@ -18,15 +18,16 @@ async function mayListen(engine: Engine, createdBy: number, user: string | undef
   return oldest !== undefined && oldest.createdAt <= createdBy;
 }
 
-async function isNeeded(engine: Engine, { order, user, senderId }: SentEvent): Promise<boolean> {
-  const sentAt = timeOf(order);
-  // Else one run that never ends would keep every event. This much covers the longest delay, sleep or wait.
-  if (engine.clock.now() > sentAt + LIMITS.waitMs + LIMITS.clockSkewMs) {
-    // Its sender would send it again on a replay.
-    const sender = senderId === undefined ? undefined : await getRun(engine, senderId);
-    return sender !== undefined && sender.state.status !== "succeeded";
-  }
-  const createdBy = sentAt + LIMITS.clockSkewMs;
+/** Else one run that never ends would keep every event. This much covers the longest delay, sleep or wait. */
+const lastHeardAt = ({ order }: SentEvent): number => timeOf(order) + LIMITS.waitMs + LIMITS.clockSkewMs;
+
+async function isNeeded(engine: Engine, event: SentEvent): Promise<boolean> {
+  const { order, user, senderId } = event;
+  // It would send it again on a replay. The lists of runs are not asked, since they miss one that moves between them.
+  const sender = senderId === undefined ? undefined : await getRun(engine, senderId);
+  if (sender && sender.state.status !== "succeeded") return true;
+  if (engine.clock.now() >= lastHeardAt(event)) return false;
+  const createdBy = timeOf(order) + LIMITS.clockSkewMs;
   if (!(await mayListen(engine, createdBy, undefined))) return false;
   return user === undefined || user === DEFAULT_USER || mayListen(engine, createdBy, user);
 }
@@ -34,8 +35,12 @@ async function isNeeded(engine: Engine, { order, user, senderId }: SentEvent): P
 /** Deletes an event whose retention is over, unless a run may need it. The event goes last, so that it stays due. */
 export async function expireEvent(engine: Engine, event: SentEvent): Promise<void> {
   if (await isNeeded(engine, event)) {
-    const dueAt = Math.max(engine.clock.now() + engine.settings.retentionMs, bySweeper(engine));
-    await save(engine, toStored({ ...event, dueAt }), event);
+    const now = engine.clock.now();
+    const nextAt = Math.min(
+      now + engine.settings.retentionMs,
+      now < lastHeardAt(event) ? lastHeardAt(event) : Infinity,
+    );
+    await save(engine, toStored({ ...event, dueAt: Math.max(nextAt, bySweeper(engine)) }), event);
     return;
   }
   await engine.table.deleteMany(event.rowsIn.map((pk) => rowOf(event, pk)));
