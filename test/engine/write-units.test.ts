@@ -37,12 +37,13 @@ describe("a run that has not yet moved to the running list", () => {
     }
   });
 
-  test("is found behind another function's backlog", async () => {
+  test.each(["10s", "1s"])("is found behind another function's backlog of %s ago", async (age) => {
     const cog = deploy([echo, fn("work", () => cog.world.sleep("20s"))]);
     cog.world.queues.copies = (queue) => (queue === "echo" ? [3_600_000] : [0]);
     cog.world.hasSweeper = false;
-    await cog.http("POST", "/v1/runs/batch", { runs: Array(600).fill({ functionName: "echo" }) });
-    await cog.world.advance("10s");
+    for (const _ of range(age === "1s" ? 3 : 1))
+      await cog.http("POST", "/v1/runs/batch", { runs: Array(700).fill({ functionName: "echo" }) });
+    await cog.world.advance(age);
     const run = await cog.run("work");
     for (const _ of range(5)) {
       expect((await cog.runs({ status: "running" })).map(({ id }) => id)).toEqual([run.id]);
@@ -61,6 +62,21 @@ describe("a run that has not yet moved to the running list", () => {
     workers[0].kill();
     expect(await cog.after("12m", run)).toMatchObject({ result: "again", attempt: 2 });
     expect(Math.max(...oldest)).toBeLessThan(90);
+  });
+
+  test("does not hide a lost message from the sweeper once its worker is dead", async () => {
+    const cog = deploy([fn("work", (hangs) => hangs && cog.world.sleep("1h"), { timeout: "15m" })]);
+    const workers = [];
+    cog.world.onProcess = (process) => process.role === "work" && workers.push(process);
+    await cog.http("POST", "/v1/runs/batch", { runs: Array(60).fill({ functionName: "work", reqBody: true }) });
+    await cog.world.advance("3s");
+    for (const worker of workers) worker.kill();
+    await cog.world.advance("2m");
+    const { copies } = cog.world.queues;
+    cog.world.queues.copies = () => [];
+    const lost = await cog.run("work", false);
+    cog.world.queues.copies = copies;
+    expect((await cog.after("90s", lost)).status).toBe("succeeded");
   });
 });
 
@@ -86,6 +102,15 @@ describe("a log that starts in its run", () => {
       await cog.world.advance(at === 0 ? 999 : 1000);
       expect(await logOf(run)).toEqual(range(at + 1).map(lineOf));
     }
+  });
+
+  test("has no gap for a reader whom the worker overtakes", async () => {
+    const { cog, logOf } = chatty();
+    const run = await cog.after("1s", await cog.run("work", 20));
+    const Item = [...cog.world.table.items.values()].find(({ kind }) => kind?.S === "run");
+    await cog.world.advance("12s");
+    cog.world.intercept = async ({ input }, perform) => (input.Key?.sk.S === "run" ? { Item } : perform());
+    expect(await logOf(run)).toEqual([lineOf(0)]);
   });
 
   test.each(["ends", "is cancelled"])("has each line once if a write's reply is lost and the run %s", async (how) => {

@@ -10,6 +10,7 @@ import { expire, purge } from "../lifecycle/retention.ts";
 import { endRun } from "../runs/change.ts";
 import { endOverdue, hasDeadlines, isOverdue, withDeadlines } from "../runs/deadlines.ts";
 import { toItem } from "../runs/item.ts";
+import { isStranded } from "../runs/lingering.ts";
 import {
   awaitsCalls,
   dueAtOf,
@@ -21,7 +22,7 @@ import {
   type RunRecord,
 } from "../runs/record.ts";
 import { readRun, saveRun } from "../runs/stored.ts";
-import { queued } from "../runs/transitions.ts";
+import { longRunning, queued } from "../runs/transitions.ts";
 import { readFlags } from "../storage/flags.ts";
 import { arm, encodeHint, type Hint, isDue, type Look, queueName } from "../storage/hints.ts";
 import { heedCancelOn } from "../work/cancel-on.ts";
@@ -74,7 +75,12 @@ export async function lookAtRun(engine: Engine, hint: Hint, invocation: Invocati
     if (heeded === "changed") continue;
     if (heeded) return heeded;
     if (awaitsCalls(run)) return proceed(engine, run);
-    if (!needsWorker(engine, run)) break;
+    if (!needsWorker(engine, run)) {
+      const moved =
+        isRunning(run) && isStranded(run, engine.clock.now()) && (await saveRun(engine, longRunning(run), run));
+      if (moved) await arm(engine, toItem(moved));
+      break;
+    }
     if (run.functionName !== invocation.definition.name) return passOn(engine, run);
     if (isRunning(run)) {
       if (run.state.slot) await releaseSlot(engine, run.state.slot);

@@ -15,18 +15,29 @@ const LINGER_MS = 5000;
 const SLACK_MS = 2000;
 
 const SHORT_SHARD_ROWS = 10;
+const RECENT_SHARD_ROWS = 1000;
 /** In all shards, more runs than a usual account has at work. */
-const RECENT_SHARD_ROWS = 50;
+const FUNCTION_SHARD_ROWS = 50;
+
+type Row = Key & Pick<Partial<RunItem>, "functionName" | "dueQueue">;
 
 /** Whether its heartbeat should move it to the running list. One that waited in a backlog could not be found otherwise. */
 export function hasLingered({ state, createdAt }: RunRecord<Running>, now: number): boolean {
   return !state.isLong && now >= (state.listed?.dueAt ?? createdAt) + LINGER_MS;
 }
 
-/** All rows of a short shard. Of a long one, those from `since` on, which are the next to start after any backlog. */
+/** Its heartbeat would have moved it by now, so its worker is dead or spins. Left there, it would pass for a straggler. */
+export function isStranded({ state }: RunRecord<Running>, now: number): boolean {
+  return !state.isLong && now >= state.leasedAt + LINGER_MS + SLACK_MS;
+}
+
+/** All rows of a short shard. Of a long one, each function's first from `since` on, since those start first. */
 async function candidatesIn(engine: Engine, query: Query, since: string | number): Promise<Key[]> {
-  const page = await engine.table.query<Key>({ ...query, limit: SHORT_SHARD_ROWS });
-  return (page.next ? await engine.table.query<Key>({ ...query, from: since, limit: RECENT_SHARD_ROWS }) : page).items;
+  const page = await engine.table.query<Row>({ ...query, limit: SHORT_SHARD_ROWS });
+  if (!page.next) return page.items;
+  const { items } = await engine.table.query<Row>({ ...query, from: since, limit: RECENT_SHARD_ROWS });
+  const byFunction = Map.groupBy(items, ({ functionName, dueQueue }) => functionName ?? dueQueue);
+  return [...byFunction.values()].flatMap((rows) => rows.slice(0, FUNCTION_SHARD_ROWS));
 }
 
 /** The running runs that are in the queued list, and unless `onlyQueued` those in the delayed and waiting lists. */

@@ -1,7 +1,7 @@
 import type { LogLevel } from "../../function/context.ts";
 import type { Engine } from "../engine.ts";
 import type { Item } from "../storage/items.ts";
-import type { RunRecord } from "./record.ts";
+import { hasEnded, type RunRecord } from "./record.ts";
 
 export type StoredLine = [time: number, level: LogLevel, attempt: number, message: string, data?: unknown];
 
@@ -36,7 +36,11 @@ export async function readLines(engine: Engine, run: RunRecord, skip: number, li
   const lines = inlineLines(run).slice(skip);
   const from = chunkKey((skip > 0 && (await chunkAt(engine, run, skip))?.first) || 0);
   for await (const chunks of engine.table.pages<LogChunk>({ partition: run.pk, from, to: "log#~", limit: 50 })) {
-    for (const chunk of chunks) lines.push(...JSON.parse(chunk.lines).slice(Math.max(0, skip - chunk.first)));
+    for (const chunk of chunks) {
+      // The lines before it went into the run after that was read.
+      if (chunk.first > skip + lines.length && !hasEnded(run)) return lines.slice(0, limit);
+      lines.push(...JSON.parse(chunk.lines).slice(Math.max(0, skip - chunk.first)));
+    }
     if (lines.length >= limit) break;
   }
   return lines.slice(0, limit);
