@@ -30,7 +30,7 @@ async function secondsUntilReady(dir: string): Promise<number> {
 }
 
 /** The two projects take turns, so that both meet the same machine. */
-export async function compareStarts(small: string, large: string, turns: number): Promise<Starts> {
+async function compareStarts(small: string, large: string, turns: number): Promise<Starts> {
   const turn = async (): Promise<[number, number]> => [await secondsUntilReady(small), await secondsUntilReady(large)];
   const first = await turn();
   const later: [number, number][] = [];

@@ -42,7 +42,7 @@ export function variablesForApi({ functions = {} }: CogProps, { apiVariables }: 
   );
 }
 
-export function grantSecrets(lambda: LambdaFunction, secretPath: string, names: readonly string[]): void {
+function grantSecrets(lambda: LambdaFunction, secretPath: string, names: readonly string[]): void {
   const arns = [...new Set(names)].map((name) =>
     Stack.of(lambda).formatArn({ service: "ssm", resource: `parameter${secretPath}${name}` }),
   );

@@ -49,13 +49,6 @@ export function readWorkflowName(name: unknown): string {
   return name;
 }
 
-export function checkWorkflowName(name: unknown): string {
-  const issues: Issue[] = [];
-  attempt(issues, ["workflowName"], () => readWorkflowName(name));
-  refuseAny(issues);
-  return name as string;
-}
-
 function readSchedulable(value: unknown, functions: readonly FunctionSummary[]): string {
   const name = readFunctionName(value, functions);
   if (functions.some((summary) => summary.name === name && summary.schedulable)) return name;

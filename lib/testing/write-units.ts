@@ -20,7 +20,7 @@ export function itemBytes(item: RawItem = {}): number {
 export const writeUnits = (...items: (RawItem | undefined)[]): number =>
   Math.max(1, ...items.map((item) => Math.ceil(itemBytes(item) / 1024)));
 
-export function indexRow(
+function indexRow(
   { partitionKey, sortKey, projected }: IndexDefinition,
   item: RawItem | undefined,
 ): RawItem | undefined {

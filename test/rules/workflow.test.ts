@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { checkWorkflowName, readWorkflow, workflowSchema } from "../../lib/rules/workflow.ts";
+import { readWorkflow, workflowSchema } from "../../lib/rules/workflow.ts";
 import { scheduleFileJsonSchema } from "../../lib/rules/workflow-schema.ts";
 
 const functions = [
@@ -85,7 +85,7 @@ test("every fault comes at once", () => {
 test.each(["a:b", "a.b", "résumé-日次", "Weekly digest", "__proto__", "👩‍💻".repeat(66), "x".repeat(200)])(
   "%s is a name",
   (name) => {
-    expect(checkWorkflowName(name)).toBe(name);
+    expect(readWorkflow(name, base, functions).workflowName).toBe(name);
   },
 );
 
@@ -104,7 +104,7 @@ test.each([
   [" ", "URL"],
   [7, "text"],
 ])("%j is no name: %s", (name, cause) => {
-  expect(() => checkWorkflowName(name)).toThrow(cause);
+  expect(() => readWorkflow(name, base, functions)).toThrow(cause);
 });
 
 test("the published schema and the reader agree on what each plain field takes", () => {

@@ -69,7 +69,7 @@ const SCHEMES: Record<Sender, Scheme> = {
 };
 
 /** Digests have one length, so neither the texts nor their lengths show in the time that this takes. */
-export function isSameSecret(given: string, wanted: string): boolean {
+function isSameSecret(given: string, wanted: string): boolean {
   const digest = (text: string): Buffer => createHash("sha256").update(text).digest();
   return timingSafeEqual(digest(given), digest(wanted));
 }

@@ -10,7 +10,7 @@ const CHECK_MS = 20_000;
 const MIN_GAP_MS = 100;
 
 /** A rate's offers are few, since each start is billed on all of them. */
-export const MAX_OFFERS = 32;
+const MAX_OFFERS = 32;
 
 /** How many more runs may be let through now. */
 export function roomAt(gate: Gate, now: number): number {

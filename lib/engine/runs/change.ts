@@ -12,7 +12,7 @@ export interface RunChange extends Revision<RunRecord> {
 }
 
 /** Whether the engine has something to do for the run that needs no function. */
-export function needsLook(run: RunRecord): boolean {
+function needsLook(run: RunRecord): boolean {
   return endOf(run)?.stage === "unsettled" || awaitsCalls(run);
 }
 

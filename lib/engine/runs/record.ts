@@ -18,11 +18,9 @@ export interface Slot {
   stamp?: string;
 }
 
-export const WAIT_REASONS = ["concurrency", "rateLimit", "debounce", "singleton", "overlap", "pause"] as const;
-
 /** Only to be shown. */
 export interface WaitsFor {
-  reason: (typeof WAIT_REASONS)[number];
+  reason: "concurrency" | "rateLimit" | "debounce" | "singleton" | "overlap" | "pause";
   /** JSON text of the key's beginning. */
   label?: string;
   /** The run that must end first. */

@@ -16,7 +16,7 @@ export interface Cargo {
 }
 
 /** Unzipped, with its layers. */
-export const LAMBDA_BYTES = 262_144_000;
+const LAMBDA_BYTES = 262_144_000;
 
 const megabytes = (bytes: number): string => `${Math.ceil(bytes / 2 ** 20)} MB`;
 

@@ -4,7 +4,7 @@ import { eventually } from "./api.ts";
 import { CHECKOUT } from "./project.ts";
 
 /** A shell's variables, less those that would steer the command or a test runner in it. */
-export function plainEnvironment() {
+function plainEnvironment() {
   const steers = /^(AWS_|COG_|VITEST|npm_(?!config_)|NODE_ENV$|NODE_OPTIONS$|FORCE_COLOR$|NO_COLOR$|MAKE)/;
   const kept = Object.entries(process.env).filter(([name]) => !steers.test(name));
   return {
