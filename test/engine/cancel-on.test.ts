@@ -58,6 +58,13 @@ test("keeps a run from starting whose event came before any worker saw it", asyn
   expect(await cog.runs()).toMatchObject(Array(2).fill({ ...CANCELLED, startedAt: null }));
 });
 
+test("lets each event replace the run of the one before, where it both starts and cancels", async () => {
+  const cog = deploy([remind({ on: cancelOn.event })]);
+  for (const n of [1, 2, 3]) await cog.client.sendEvent({ name: cancelOn.event, key: "a", data: { order: "a", n } });
+  await cog.world.advance();
+  expect(await cog.runs()).toMatchObject([{ status: "waiting", reqBody: { n: 3 } }, CANCELLED, CANCELLED]);
+});
+
 test("lets a retry by hand go on, until the event comes again", async () => {
   const cog = deploy([remind()]);
   const run = await cog.run("remind", { order: "a" });

@@ -117,6 +117,8 @@ describe("on", () => {
     [{ on: { event: "e", where: { plan: { tier: "pro" } } } }, /where: plan: must be .*"plan.tier"/],
     [{ on: { aws: { source: "aws.s3" } } }, /aws: source must be a list/],
     [{ on: { aws: { detailType: ["Object Created"] } } }, /"detail-type"/],
+    [{ on: { aws: { detail: { bucket: [undefined] } } } }, /aws: detail.bucket holds undefined/],
+    [{ on: { aws: { source: [["aws.s3"]] } } }, /aws: source holds a list/],
     [{ cancelOn: { event: "e" } }, /cancelOn: key is missing/],
     [{ cancelOn: { event: "e.*", key: () => "k" } }, /cancelOn: event: must be one event's name/],
     [{ on: "e", run: undefined, route: () => {} }, /on needs run/],

@@ -106,12 +106,12 @@ export async function acceptRun(engine: Engine, request: RunRequest): Promise<{ 
     runAt,
   });
   const recheck = pauseOn(await readFlags(engine), functionName) ? true : undefined;
+  // Its worker must hear of it now, to work out the key of the event that cancels it.
+  const listens = draft.state.status === "delayed" && (await readTriggers(engine)).cancelOn.get(functionName);
   const { run, created } = await createRun(engine, draft);
   // A caller that repeats itself may have died before its first hint.
   const hints = created || run.state.status === "queued" ? hintsFor(engine, run) : [];
-  // Its worker must hear of it now, to work out the key of the event that cancels it.
-  if (run.state.status === "delayed" && (await readTriggers(engine)).cancelOn.get(functionName))
-    hints.push({ pk: run.pk, sk: run.sk, queue: functionName });
+  if (listens) hints.push({ pk: run.pk, sk: run.sk, queue: functionName });
   return { run, hints: hints.map((hint): Hint => ({ ...hint, recheck })) };
 }
 
