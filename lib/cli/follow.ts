@@ -37,6 +37,7 @@ export function printRun(run: Run): void {
     undo: run.undo,
     attempt: attempt > 1 ? attempt : null,
     workflow: workflowName,
+    event: run.event && [run.event.name, run.event.key].filter(Boolean).join(", key "),
     scheduled: scheduledFor,
     parent: parentId,
     user,

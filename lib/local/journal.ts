@@ -82,7 +82,8 @@ export class Journal {
     } else if (event === "retry") {
       const next = `attempt ${entry.attempt} failed, next in ${formatDuration(Number(entry.waitMs))}`;
       write("yellow", "retrying", `${next}: ${describeError(error)}`);
-    } else if (event === "file") {
+    } else if (event === "undo") write(styleOf(String(entry.undo)), String(message), error ? String(error) : "");
+    else if (event === "file") {
       this.onFile?.({ functionName: name, fileName: String(entry.fileName), object: String(entry.object) });
       write("cyan", "wrote", String(entry.fileName));
     } else if (event === "notice") write("yellow", "notice", `${entry.title}: ${entry.text}`);

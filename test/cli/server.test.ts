@@ -12,6 +12,7 @@ const project = makeProject({
     "input: z.object({ a: z.number(), b: z.string() }).partial(), run: (input) => input",
   ),
   "functions/fails.ts": source("fails", 'retry: { attempts: 1 }, run() { throw new Error("no \\x1b[31m\\x9b luck"); }'),
+  "functions/hears.ts": source("hears", 'on: "go", run() {}'),
   "functions/works.ts": source(
     "works",
     `async run(_, ctx) {
@@ -72,6 +73,9 @@ describe.concurrent("against a server", () => {
     expect((await run("runs", "download", id, "out.csv")).stdout).toBe("a,b");
     expect((await run("runs", "stream", id, "--wait")).stdout).toBe('"so far\\u001b"\n');
     expect((await json("runs", "--tag", "order:7", "--from", "2020-01-01")).items).toMatchObject([{ id }]);
+
+    const [heard] = (await call(host.url, "/v1/runs?functionName=hears", undefined, host.adminKey)).data.items;
+    expect((await run("runs", "get", heard.id)).stdout).toMatch(/event +go, key k\n/);
 
     const token = (await run("runs", "token", id, "--ttl", "1m")).stdout.trim();
     expect((await call(host.url, `/v1/runs/${id}`, undefined, token)).data.result).toBe("word");

@@ -14,6 +14,9 @@ browserTest("an event is sent, listed as text with the run that it started, and 
   await link(page.getByRole("table"), /listener/).click();
   await textOf(region(page, "Result")).toContain('"key": "17"');
 
+  await page.goto("/ui/runs");
+  await textOf(page.getByRole("table")).toContain(`order.${MARKUP}`);
+
   await page.goto("/ui/functions/listener");
   await textOf(region(page, "Triggers")).toMatch(/order\.\* where {"tier":"pro"}.*aws\.s3.*by order\.cancelled/s);
 });

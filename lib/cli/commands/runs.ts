@@ -14,7 +14,7 @@ const RUN_COLUMNS: Column<Run>[] = [
   ["id", (run) => run.id],
   ["function", (run) => run.functionName],
   ["status", (run) => run.status, styleOf],
-  ["started by", (run) => run.workflowName ?? run.callName],
+  ["started by", (run) => run.workflowName ?? run.callName ?? run.event?.name],
   ["created", (run) => when(run.createdAt)],
   ["took", runTime],
   ["error", (run) => run.error && brief(run.error.message, 50)],

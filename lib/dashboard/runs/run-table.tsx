@@ -22,6 +22,14 @@ function Origin({ run }: { run: Run }): VNode {
       </a>
     );
   }
+  if (run.event) {
+    return (
+      <span class="origin" title="Started by this event">
+        <Icon name="bolt" />
+        <span>{run.event.name}</span>
+      </span>
+    );
+  }
   if (!run.workflowName) return <span class="faint">Direct</span>;
   return (
     <a class="origin" href={pages.workflow(run.workflowName)}>
