@@ -1,8 +1,5 @@
-import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
-
-const source = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
 /** The crash sweep is a short file and the longest to run. Started last, it would leave a core idle. */
 class SweepFirst extends BaseSequencer {
@@ -12,17 +9,18 @@ class SweepFirst extends BaseSequencer {
   }
 }
 
+/** These run in memory alone, so they share a worker and its compiled engine. */
+const IN_MEMORY = ["test/{api,crash,engine,model,rules,schedules,steps,structure,testing}/**/*.test.ts"];
+
 export default defineConfig({
-  resolve: {
-    alias: {
-      "cog-workflows/cdk": source("infra/index.ts"),
-      "cog-workflows/client": source("lib/client/index.ts"),
-      "cog-workflows/testing": source("lib/testing/index.ts"),
-      "cog-workflows": source("lib/index.ts"),
-    },
-  },
   test: {
-    include: ["test/**/*.test.ts", "examples/**/*.test.ts"],
+    projects: [
+      { extends: true, test: { name: "memory", include: IN_MEMORY, isolate: false } },
+      { extends: true, test: { name: "whole", include: ["{test,examples}/**/*.test.ts"], exclude: IN_MEMORY } },
+    ],
+    // Node loads the source itself, as it does for local mode.
+    experimental: { viteModuleRunner: false, nodeLoader: false },
+    setupFiles: ["test/support/source.ts"],
     testTimeout: 120_000,
     hookTimeout: 120_000,
     maxWorkers: 2,
