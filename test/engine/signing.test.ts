@@ -1,10 +1,11 @@
 import { DynamoDBClient, GetItemCommand } from "@aws-sdk/client-dynamodb";
-import { expect, test, vi } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { connectWith } from "../../lib/aws/connect.ts";
 
 // No emulator checks a signature, so Cog's are compared with those of a client that is left as the SDK makes it.
 test("Cog's tuned client signs each request exactly as the SDK's own does", async () => {
   vi.useFakeTimers({ toFake: ["Date"], now: Date.parse("2027-01-01T23:59:59Z") });
+  onTestFinished(() => void vi.useRealTimers());
   const config = { region: "eu-west-1", credentials: { accessKeyId: "AKID", secretAccessKey: "secret" } };
   async function signaturesOf(options) {
     const signatures = [];
