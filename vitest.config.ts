@@ -19,7 +19,7 @@ export default defineConfig({
       { extends: true, test: { name: "whole", include: ["{test,examples}/**/*.test.ts"], exclude: IN_MEMORY } },
     ],
     // Node loads the source itself, as it does for local mode.
-    experimental: { viteModuleRunner: false, nodeLoader: false },
+    experimental: { viteModuleRunner: false },
     setupFiles: ["test/support/source.ts"],
     testTimeout: 120_000,
     hookTimeout: 120_000,
