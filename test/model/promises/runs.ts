@@ -21,8 +21,10 @@ export const RUNS = {
   },
 
   *"a step has no more attempts than its retry says"({ ledger }) {
-    for (const { runId, op, nth } of ledger.works)
-      if (nth > op.retry?.attempts && ledger.isUndisturbed({ runId })) yield `${op.id} of ${ledger.nameOf(runId)}`;
+    for (const { runId, op, nth, turn } of ledger.works) {
+      const wasRetried = ledger.actsOn(runId, "retry").some((act) => act.turn < turn);
+      if (nth > op.retry?.attempts && !wasRetried) yield `${op.id} of ${ledger.nameOf(runId)}`;
+    }
   },
 
   *"a child runs a function on the input that was meant for it"({ ledger }) {
