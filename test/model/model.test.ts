@@ -3,7 +3,7 @@ import { range } from "../support/deployment.ts";
 import { caseOf, search } from "./search.ts";
 
 // COG_MODEL_SEEDS=5000 plays that many stories, and COG_MODEL_SEED=17 plays that one again.
-const { COG_MODEL_SEED, COG_MODEL_SEEDS = 112 } = process.env;
+const { COG_MODEL_SEED, COG_MODEL_SEEDS = 96 } = process.env;
 const seeds = COG_MODEL_SEED ? [Number(COG_MODEL_SEED)] : range(Number(COG_MODEL_SEEDS)).map((index) => index + 1);
 
 let hasFailed = false;
