@@ -21,6 +21,8 @@ const MAX_ERRORS = 5;
 /** For all inner errors of one failure together, since it is stored in the run's item. */
 const INNER_CHARACTERS = 4000;
 const OWN_MEMBERS = ["name", "message", "stack", "cause", "errors"];
+/** Kept even where they are getters, as on a `DOMException` or a `Response`. */
+const TELLING = ["code", "status", "statusCode"];
 const BUILT_IN = /^(Aggregate|Eval|Range|Reference|Syntax|Type|URI)?Error$/;
 
 export function cut(text: string, length: number): string {
@@ -62,14 +64,18 @@ export function errorMessage(error: { message: string }): string {
 
 function describe(thrown: unknown): string {
   try {
-    return typeof thrown === "object" ? String(JSON.stringify(thrown)) : String(thrown);
+    if (typeof thrown !== "object") return String(thrown);
+    const text = JSON.stringify(thrown, (_, part) => (part instanceof Error ? String(part) : part));
+    return text === "{}" ? `${thrown?.constructor?.name ?? "Object"} was thrown` : String(text);
   } catch {
     return "A value that cannot be shown was thrown";
   }
 }
 
 function fieldsOf(thrown: unknown, hide: Hide): Record<string, Plain> {
-  const plain = Object.entries(typeof thrown === "object" ? (thrown ?? {}) : {}).filter(
+  const holder = Object(typeof thrown === "object" ? thrown : undefined);
+  const telling = Object.fromEntries(TELLING.map((name) => [name, holder[name]]));
+  const plain = Object.entries<Plain>({ ...telling, ...holder }).filter(
     ([name, value]) =>
       name.length <= 64 && !OWN_MEMBERS.includes(name) && ["string", "number", "boolean"].includes(typeof value),
   );

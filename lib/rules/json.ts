@@ -7,15 +7,22 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
+/** Of a class, unlike a literal or an array. */
+function isInstance(value: object): boolean {
+  const kind: object | null = Object.getPrototypeOf(value);
+  return kind !== null && Object.getPrototypeOf(kind) !== null && !Array.isArray(value);
+}
+
 /** An instance whose content is out of JSON's sight, such as a `Response`, an `ArrayBuffer` or a stream. */
 function isOpaque(value: object): boolean {
-  const kind: object | null = Object.getPrototypeOf(value);
-  if (kind === null || Object.getPrototypeOf(kind) === null || Array.isArray(value)) return false;
+  if (!isInstance(value)) return false;
   if (value instanceof Map || value instanceof Set || value instanceof Promise || Symbol.asyncIterator in value)
     return true;
-  const isSpelledOut = [Error, Number, String, Boolean, Uint8Array].some((known) => value instanceof known);
+  const isTypedArray = ArrayBuffer.isView(value) && !(value instanceof DataView);
+  const isSpelledOut = isTypedArray || [Error, Number, String, Boolean].some((known) => value instanceof known);
   if (isSpelledOut || Object.keys(value).length > 0) return false;
-  return Symbol.toStringTag in value || Reflect.ownKeys(kind).some((member) => member !== "constructor");
+  const members = Reflect.ownKeys(Object.getPrototypeOf(value));
+  return Symbol.toStringTag in value || members.some((member) => member !== "constructor");
 }
 
 function classOf(value: object): string {
@@ -34,7 +41,7 @@ function lossOf(value: unknown): string | undefined {
 
 /**
  * JSON text of a user's value, or a refusal with the path to the part that JSON cannot hold.
- * Functions are dropped, as JSON does, and an error keeps its name and message.
+ * Functions are dropped, as JSON does, and an error keeps its name, its message and those fields that are plain data.
  */
 export function toJsonText(value: unknown, what: string): string {
   const holders: unknown[] = [];
@@ -48,6 +55,9 @@ export function toJsonText(value: unknown, what: string): string {
     const isObject = typeof part === "object" && part !== null;
     let loss = isObject && originals.includes(part) ? "a cycle" : lossOf(part);
     if (part === null && this[key] instanceof Date) loss = "an invalid Date";
+    // A client's error holds its request, and with that sockets and credentials.
+    const isBaggage = loss || (isObject && isInstance(part) && !(part instanceof Error));
+    if (isBaggage && originals.some((holder) => holder instanceof Error)) return undefined;
     if (loss) throw new Refusal(400, `${formatPath(path)} is ${loss}, which JSON cannot hold`);
     if (!isObject) return part;
     const kept = part instanceof Error ? { ...part, name: errorName(part), message: errorMessage(part) } : part;

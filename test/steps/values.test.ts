@@ -56,6 +56,16 @@ describe("an error", () => {
     });
   });
 
+  test.each([
+    ["a Response", new Response("", { status: 503 }), { message: "Response was thrown", status: 503 }],
+    ["a DOMException", new DOMException("gone", "AbortError"), { name: "AbortError", message: "gone", code: 20 }],
+    ["a list of errors", [new RangeError("far")], { message: '["RangeError: far"]' }],
+    ["text", "text", { name: "Error", message: "text" }],
+  ])("that is %s says what it can", async (_, thrown, copy) => {
+    const work = (_, { step }) => step.run("a", () => Promise.reject(thrown)).catch((error) => error);
+    expect((await deploy([fn("work", work)]).run("work")).result).toMatchObject(copy);
+  });
+
   test("of a subclass of FatalError has that name, and is still fatal", async () => {
     class Declined extends FatalError {}
     const cog = deploy([fn("work", (_, { step }) => step.run("a", () => Promise.reject(new Declined("no"))))]);
@@ -90,6 +100,21 @@ describe("a step's result", () => {
       parsers: [null],
       warning: { name: "RangeError", message: "truncated" },
     });
+  });
+
+  test("keeps of an error the fields that are plain data, and never fails over the others", async () => {
+    class Call {
+      token = "secret";
+    }
+    const error = Object.assign(new Error("slow down"), { status: 429, headers: new Headers(), request: new Call() });
+    Object.assign(error, { body: { limit: 5, used: 5n, error } });
+    expect((await runWith(() => Promise.allSettled([Promise.reject(error)]))).result).toEqual([
+      { status: "rejected", reason: { name: "Error", message: "slow down", status: 429, body: { limit: 5 } } },
+    ]);
+  });
+
+  test("spells a typed array out as JSON does, also an empty one", async () => {
+    expect((await runWith(() => [Float32Array.of(1), Float32Array.of()])).result).toEqual([{ 0: 1 }, {}]);
   });
 
   test.each([
