@@ -2,7 +2,7 @@ import { FatalError } from "cog-workflows";
 import { describe, expect, test } from "vitest";
 import * as z from "zod";
 import { currentProcess } from "../../lib/testing/process.ts";
-import { deploy, fn, START } from "../support/deployment.ts";
+import { deploy, echo, fn, START } from "../support/deployment.ts";
 
 describe("a wait's arguments", () => {
   test.each([
@@ -26,6 +26,25 @@ describe("a wait's arguments", () => {
     };
     const cog = deploy([fn("work", work)]);
     expect((await cog.after("60d", await cog.run("work"))).result).toBe("too far");
+  });
+});
+
+describe("an enqueue that has started its run", () => {
+  test.each([
+    ["its delay has become negative", {}, [echo]],
+    ["its delay has become negative, under a key", { idempotencyKey: "k" }, [echo]],
+    ["its function is gone", { delay: 0 }, []],
+  ])("gives that run on a replay, though %s", async (_, options, others) => {
+    const work = fn("work", async (_, { enqueue, step }) => {
+      const { id } = await enqueue("echo", 1, { delay: START + 1000 - cog.world.now, ...options });
+      await step.sleep("rest", "1m");
+      return id;
+    });
+    const cog = deploy([work, echo]);
+    const run = await cog.run("work");
+    cog.world.provide([work, ...others]);
+    const { result } = await cog.after("1m", run);
+    expect(await cog.runs({ functionName: "echo" })).toMatchObject([{ id: result }]);
   });
 });
 
@@ -54,6 +73,23 @@ describe("an input", () => {
     const id = made;
     cog.world.provide([fn("work", nap, { input: input.extend({ added: z.string() }) })]);
     expect((await cog.after("1h", run)).result).toEqual({ text: "x".repeat(length), id });
+  });
+
+  const key = ({ team }) => team.id;
+  test.each([
+    { concurrency: { limit: 1, key } },
+    { rateLimit: { limit: 1, per: "1m", key } },
+    { singleton: { mode: "skip", key } },
+    { debounce: { period: "1s", key } },
+    { cancelOn: { event: "left", key } },
+  ])("that lacks what a redeploy's key needs goes on, and a new one fails: %j", async (options) => {
+    const cog = deploy([fn("work", nap)]);
+    const runs = [await cog.run("work"), await cog.run("work")];
+    cog.world.provide([fn("work", nap, options)]);
+    runs.push(await cog.run("work"));
+    await cog.world.advance("1h");
+    const statuses = (await Promise.all(runs.map(cog.get))).map(({ status }) => status);
+    expect(statuses).toEqual(["succeeded", "succeeded", "failed"]);
   });
 
   test("is not judged again after a backoff, or after a crash", async () => {
@@ -109,6 +145,18 @@ describe("attempts count failures in a row", () => {
   test("and so does the backoff", async () => {
     const cog = deploy([threeSteps(1, refuse)]);
     expect((await cog.after("11s", await cog.run("work"))).status).toBe("succeeded");
+  });
+
+  test.each([
+    [2, { status: "succeeded", attempt: 5 }],
+    [3, { status: "failed", attempt: 3 }],
+  ])("and a step that is new only by its id is no progress, beside %i failures each", async (failures, end) => {
+    const work = async (_, { step, run }) => {
+      await step.run(`token ${run.attempt}`, () => 1);
+      for (const id of ["a", "b"]) await step.run(id, ({ attempt }) => attempt > failures || refuse());
+    };
+    const cog = deploy([fn("work", work)]);
+    expect(await cog.after("2m", await cog.run("work"))).toMatchObject(end);
   });
 
   test("so a step that fails three times fails the run", async () => {

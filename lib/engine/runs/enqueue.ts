@@ -72,19 +72,23 @@ export function collectStartTerms(
   return { ...collectTerms(issues, options), startWithinMs, finishWithinMs };
 }
 
+/** Nothing where the request cannot be told from its repeat. */
+export function idOf({ id, user = DEFAULT_USER, functionName, idempotencyKey }: RunRequest): string | undefined {
+  if (idempotencyKey === undefined) return id;
+  return derivedId("key", user, functionName, checkText("idempotencyKey", idempotencyKey, 1024));
+}
+
 /** Stores a run that a user asked for, and gives the hints to send for it. */
 export async function acceptRun(engine: Engine, request: RunRequest): Promise<{ run: RunRecord; hints: Hint[] }> {
   const { functionName, user = DEFAULT_USER, idempotencyKey, depth, skipsSchema, needsFormat } = request;
   const input = toJsonText(request.input === undefined ? {} : request.input, "input");
   checkBytes("The input", Buffer.byteLength(input), LIMITS.resultBytes);
   const calls = request.calls ? JSON.stringify(request.calls) : undefined;
-  const identity =
-    idempotencyKey === undefined
-      ? { id: request.id }
-      : {
-          id: derivedId("key", user, functionName, checkText("idempotencyKey", idempotencyKey, 1024)),
-          fingerprint: derivedId(canonicalJson([JSON.parse(input), request.calls ?? null])),
-        };
+  const identity = {
+    id: idOf(request),
+    fingerprint:
+      idempotencyKey === undefined ? undefined : derivedId(canonicalJson([JSON.parse(input), request.calls ?? null])),
+  };
   const runAt = startTime(request, engine.clock.now());
   const issues: Issue[] = [];
   const terms = collectStartTerms(issues, request);

@@ -116,6 +116,21 @@ export class History {
     return attempt >= this.#run.attempt || (turn <= this.#builtOn && !isBlamed);
   }
 
+  /**
+   * The latest attempt that got further than the one before it, given the steps that the function has `met` in this
+   * one. Where ids differ in each attempt, a finished step only takes the place of one that is now passed over.
+   */
+  furthestAttempt(met: readonly StepRecord[]): number | undefined {
+    const attemptsOf = (steps: Iterable<StepRecord>): Set<number> =>
+      new Set([...steps].flatMap(({ status, attempt }) => (status === "succeeded" ? attempt : [])));
+    let { attempt } = this.#run;
+    if (!attemptsOf(met).has(attempt)) return undefined;
+    const passedOver = attemptsOf(this.#unasked.values());
+    const recovered = attemptsOf(met.filter(({ tries }) => tries !== undefined));
+    while (passedOver.has(attempt - 1) && !recovered.has(attempt)) attempt--;
+    return attempt;
+  }
+
   /** What a new attempt builds on. That ends at the first outcome that it will not be given again. */
   standing(): Standing {
     const finished = [...this.#all.values()].filter(({ type, status }) => type !== "undo" && status !== "waiting");

@@ -23,12 +23,13 @@ export async function heedCancelOn(
   // An input that does not fit fails the run at its start, as any does.
   const parsed = await (await loadInput(engine, definition, run))().catch(() => undefined);
   if (!parsed) return undefined;
-  let key: string;
+  let key: string | undefined;
   try {
-    key = keyOf("cancelOn", cancelOn.key, parsed.input);
+    key = keyOf("cancelOn", cancelOn.key, parsed);
   } catch (error) {
     return (await endRun(engine, run, "failed", failureOf(engine, error), (now) => !isRunning(now))).looks;
   }
+  if (key === undefined) return undefined;
   // A deploy has named another event.
   await stopListening(engine, run);
   await saveRun(engine, { ...run, listens: await listeningFor(engine, run, cancelOn.event, key) }, run);

@@ -46,7 +46,9 @@ async function keysOf(
   const getInput = await loadInput(engine, definition, run);
   try {
     const parsed = await getInput();
-    for (const gate of KEYED) keys[gate] = keyOf(gate, keyFunctionOf(options, gate), parsed.input);
+    // Runs without a key share a limit, but none of them is a duplicate of another.
+    for (const gate of KEYED)
+      keys[gate] = keyOf(gate, keyFunctionOf(options, gate), parsed) ?? (gate === "singleton" ? run.id : "");
     return { keys, parsed };
   } catch (error) {
     const { looks } = await endRun(engine, run, "failed", failureOf(engine, error), (now) => !isRunning(now));

@@ -8,6 +8,7 @@ import { derivedId } from "../../rules/ids.ts";
 import { parseInstant, toIso } from "../../rules/instant.ts";
 import { toJsonText } from "../../rules/json.ts";
 import { checkBytes, LIMITS } from "../../rules/limits.ts";
+import { Refusal } from "../../rules/refusal.ts";
 import { checkMayRead, type SecretReader } from "../../rules/secrets.ts";
 import { checkNames } from "../../rules/text.ts";
 import type { Attempt } from "../attempt/attempt.ts";
@@ -15,10 +16,11 @@ import { type Calls, scope } from "../attempt/scope.ts";
 import { taggerOf } from "../attempt/tagger.ts";
 import { checkEvent, sendEvent } from "../events/send.ts";
 import { notify } from "../notices/notices.ts";
-import { ENQUEUE_OPTIONS, enqueue } from "../runs/enqueue.ts";
+import { ENQUEUE_OPTIONS, enqueue, idOf } from "../runs/enqueue.ts";
 import { putFile } from "../runs/files.ts";
 import type { RunRecord } from "../runs/record.ts";
 import { checkDepth } from "../runs/start.ts";
+import { getRun } from "../runs/stored.ts";
 import { callbackWaitStep, createCallbackStep } from "../steps/callbacks.ts";
 import { invokeStep, mapStep } from "../steps/children.ts";
 import type { Replay } from "../steps/replay.ts";
@@ -72,9 +74,18 @@ function enqueueOf({ engine, lease: { run } }: Attempt, idFor: IdMaker): Enqueue
     const id = idFor("enqueue", functionName, toJsonText(input, "input"));
     const depth = (run.depth ?? 0) + 1;
     checkDepth(depth);
-    await checkFunction(engine, functionName);
     const calls = readCalls(options.calls, undefined);
-    return { id: (await enqueue(engine, { ...options, id, functionName, input, calls, user: run.user, depth })).id };
+    const request = { ...options, id, functionName, input, calls, user: run.user, depth };
+    try {
+      await checkFunction(engine, functionName);
+      return { id: (await enqueue(engine, request)).id };
+    } catch (error) {
+      // A replay judges nothing again: by now the delay may be negative, or the function removed.
+      const isJudged = error instanceof Refusal && error.code !== 409;
+      const started = isJudged && (await getRun(engine, idOf(request) ?? id));
+      if (!started) throw error;
+      return { id: started.id };
+    }
   };
 }
 

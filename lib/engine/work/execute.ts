@@ -94,6 +94,8 @@ export async function execute(
   const outcome = await ownWaits.run(onWait, () =>
     runToOutcome(attempt, ctx, invocation, () => callFunction(attempt, ctx, definition, input)),
   );
+  if (outcome.type === "threw")
+    lease.progressedIn = journal.history.furthestAttempt(journal.known.steps) ?? lease.progressedIn;
   if (outcome.type === "threw" && failsForGood(lease, outcome, retry) && !lease.isLost)
     await tellOfFailure(attempt, ctx, invocation, outcome.error);
   await stopHeartbeat();

@@ -57,11 +57,20 @@ export async function loadInput(
   };
 }
 
-/** What an option's `key` gives for the input. */
-export function keyOf(option: string, give: ((input: unknown) => unknown) | undefined, input: unknown): string {
-  const key = give ? give(input) : "";
-  if (typeof key === "string" || typeof key === "number") return String(key);
-  throw new TypeError(`The key of ${option} must be text, but is ${typeof key}`);
+/** What an option's `key` gives for the input. Nothing where it needs more than an earlier schema has left the run. */
+export function keyOf(
+  option: string,
+  give: ((input: unknown) => unknown) | undefined,
+  { input, seen }: Input,
+): string | undefined {
+  try {
+    const key = give ? give(input) : "";
+    if (typeof key === "string" || typeof key === "number") return String(key);
+    throw new TypeError(`The key of ${option} must be text, but is ${typeof key}`);
+  } catch (error) {
+    if (seen !== undefined) throw error;
+    return undefined;
+  }
 }
 
 /** Lets the run's next write carry what the function saw. */
