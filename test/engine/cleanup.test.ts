@@ -113,6 +113,17 @@ describe("retention", () => {
     expect(leftovers(cog)).toEqual([]);
   });
 
+  test("leaves no wait that lost or was cancelled, and no data of an event that was sent again", async () => {
+    const race = (nap, { step }) => Promise.race([step.waitForEvent("a", { name: "never" }), step.sleep("b", nap)]);
+    const cog = deploy([fn("race", race)]);
+    await cog.run("race", "1s");
+    await cog.client.runs.cancel((await cog.run("race", "1h")).id);
+    for (const data of [1, "x".repeat(5000)])
+      await cog.http("POST", "/v1/events", { name: "twice", data }, { "idempotency-key": "k" });
+    await cog.world.advance("62d");
+    expect(leftovers(cog)).toEqual([]);
+  });
+
   test("keeps an unfinished run for ever, with the children that it needs", async () => {
     const cog = deploy([echo, fn("nap", (n, { step }) => step.sleep("nap", `${n}d`).then(() => n))]);
     const calls = {

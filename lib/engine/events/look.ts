@@ -11,7 +11,7 @@ import { cancelByEvent } from "./cancel-on.ts";
 import { type FirstEvent, fromStored, rowOf, type SentEvent, toStored } from "./record.ts";
 import { expireEvent } from "./retention.ts";
 import { startRunsFor } from "./start-runs.ts";
-import { WAITERS, type Waiter } from "./topics.ts";
+import { markIfLate, WAITERS, type Waiter } from "./topics.ts";
 
 const PAGE_WAITERS = 200;
 
@@ -20,6 +20,16 @@ async function mendRows(engine: Engine, event: SentEvent): Promise<void> {
   const rows = event.rowsIn.map((pk) => rowOf(event, pk));
   const found = await engine.table.getMany(rows);
   await Promise.all(rows.filter((_, at) => !found[at]).map((row) => engine.table.put(row)));
+}
+
+/** A race's losers leave their waiters behind, so one run may have many, and have them after it has succeeded. */
+async function wake(engine: Engine, runId: string, waiters: Waiter[]): Promise<void> {
+  const run = await wakeRun(engine, runId);
+  if (run && run.state.status !== "succeeded") return;
+  // Another run may have that id by now.
+  const drop = ({ expiresAt, ...key }: Waiter): Promise<boolean> =>
+    engine.table.delete(key, { when: "#expiresAt = :expiresAt", values: { expiresAt } });
+  await pMap(waiters, drop, { concurrency: 4 });
 }
 
 interface Progress {
@@ -36,15 +46,21 @@ async function reachNext(engine: Engine, event: SentEvent, triggers: TriggerInde
   const waiters = items.filter(({ user }) => (event.user ?? user) === user);
   const isOutOfSight = pk !== event.pk && !event.rowsIn.includes(pk) && waiters.some(({ readsAll }) => !readsAll);
   if (isOutOfSight) await engine.table.put(rowOf(event, pk));
-  const reach = async ({ runId, cancels }: Waiter): Promise<Look[]> => {
-    if (!cancels) return wakeRun(engine, runId).then(() => []);
+  const reach = async ([runId, own]: [string, Waiter[]]): Promise<Look[]> => {
+    const waits = own.filter(({ cancels }) => !cancels);
+    const looks = waits.length < own.length ? await cancel(runId) : [];
+    if (waits.length > 0) await wake(engine, runId, waits);
+    return looks;
+  };
+  const byRun = Map.groupBy(waiters, ({ runId }) => runId);
+  const cancel = async (runId: string): Promise<Look[]> => {
     const run = await getRun(engine, runId);
     // A deploy may have taken the option away.
     if (!run || JSON.stringify(triggers.cancelOn.get(run.functionName)) !== run.listens?.name) return [];
     return (await cancelByEvent(engine, run, pk, event.order)).looks;
   };
   return {
-    looks: (await pMap(waiters, reach, { concurrency: 20 })).flat(),
+    looks: (await pMap(byRun, reach, { concurrency: 20 })).flat(),
     reached: next ? [{ pk, sk: String(next.sk) }] : [],
     rowsIn: isOutOfSight ? [pk] : [],
   };
@@ -53,6 +69,7 @@ async function reachNext(engine: Engine, event: SentEvent, triggers: TriggerInde
 async function deliver(engine: Engine, event: SentEvent, pending: Key[]): Promise<Look[]> {
   const sentAt = timeOf(event.order);
   const [triggers] = await Promise.all([readTriggers(engine, sentAt), event.started || mendRows(engine, event)]);
+  await markIfLate(engine, event.order, pending);
   const [started, ...pages] = await Promise.all([
     event.started ?? startRunsFor(engine, event, triggers),
     ...pending.map((last) => reachNext(engine, event, triggers, last)),

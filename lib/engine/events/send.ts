@@ -10,9 +10,9 @@ import { EVENT_KEY_LENGTH, EVENT_NAME_LENGTH } from "../../rules/triggers.ts";
 import type { Engine } from "../engine.ts";
 import { lookAgain, soon } from "../storage/hints.ts";
 import { save, toTtl } from "../storage/items.ts";
-import { storePayload } from "../storage/payloads.ts";
+import { isLarge, storePayload } from "../storage/payloads.ts";
 import { beforeWaiters, eventKey, folderOf, listKeysOf, rowOf, type SentEvent } from "./record.ts";
-import { partitionFor, topicOf } from "./topics.ts";
+import { markIfLate, partitionFor, topicOf } from "./topics.ts";
 
 export interface CheckedEvent {
   name: string;
@@ -63,6 +63,8 @@ export async function sendEvent(engine: Engine, { name, key, data }: CheckedEven
     : fresh;
   const id = sender.id ?? order;
   const place = { ...eventKey(id), id };
+  // The data of a repeat may differ, and nothing would delete it from S3.
+  const first = order !== fresh && isLarge(data) ? await engine.table.get<SentEvent>(place) : undefined;
   const draft: SentEvent = {
     ...place,
     ...listKeysOf(id, user),
@@ -70,7 +72,7 @@ export async function sendEvent(engine: Engine, { name, key, data }: CheckedEven
     kind: "event",
     order,
     about: JSON.stringify({ name, key: key ?? null }),
-    data: data && (await storePayload(engine, folderOf(place), data)),
+    data: first ? first.data : data && (await storePayload(engine, folderOf(place), data)),
     user,
     senderId,
     depth,
@@ -82,6 +84,7 @@ export async function sendEvent(engine: Engine, { name, key, data }: CheckedEven
   // A sender that repeats itself may have died halfway.
   if (event && !event.started) {
     await Promise.all(event.rowsIn.map((pk) => engine.table.put(rowOf(event, pk))));
+    await markIfLate(engine, event.order, topics);
     await lookAgain(engine, event);
   }
   return id;

@@ -1,5 +1,6 @@
 import type { Key } from "../../aws/table.ts";
-import { derivedId, orderAt, shardOf } from "../../rules/ids.ts";
+import { DAY } from "../../rules/duration.ts";
+import { derivedId, orderAt, shardOf, timeOf } from "../../rules/ids.ts";
 import { LIMITS } from "../../rules/limits.ts";
 import type { Engine } from "../engine.ts";
 import type { RunRecord } from "../runs/record.ts";
@@ -47,6 +48,12 @@ export function topicOf(name: string, key: string | undefined): Topic {
   return { pk, overflow };
 }
 
+/** `event` is JSON text of a name and key, as a step holds it. */
+export function topicAt(event: string): Topic {
+  const { name, key } = JSON.parse(event);
+  return topicOf(name, key ?? undefined);
+}
+
 /** Of one name: in all, and in one process, which past that need not ask. */
 const QUIET_PER_SECOND = { all: 10, own: 2 };
 
@@ -62,6 +69,32 @@ async function isQuiet(engine: Engine, partition: string): Promise<boolean> {
 export async function partitionFor(engine: Engine, { pk, overflow }: Topic, order: string): Promise<string> {
   if (overflow.length === 0 || (await isQuiet(engine, pk))) return pk;
   return overflow[shardOf(order, overflow.length)] ?? pk;
+}
+
+// An event's order is taken before its row is written, so the row may appear among those that a run has read. Within
+// `PROMPT_MS` that is usual, and readers go back so far. A later one leaves a mark, which sends them back to the start.
+
+const PROMPT_MS = 2 * LIMITS.clockSkewMs;
+export const LATE_MARK_MS = DAY;
+
+const lateKey = (pk: string): Key => ({ pk, sk: "late" });
+
+/** Call it once the event's rows are written. */
+export async function markIfLate(engine: Engine, order: string, topics: readonly Pick<Topic, "pk">[]): Promise<void> {
+  const now = engine.clock.now();
+  if (now <= timeOf(order) + PROMPT_MS) return;
+  const mark = { rev: engine.newToken(), expiresAt: toTtl(now + 2 * LATE_MARK_MS) };
+  await Promise.all(topics.map(({ pk }) => engine.table.put({ ...lateKey(pk), ...mark })));
+}
+
+/** Differs after each late event, for `LATE_MARK_MS` at least. */
+export async function readLateMark(engine: Engine, { pk }: Topic): Promise<string | undefined> {
+  return (await engine.table.get<Item>(lateKey(pk)))?.rev;
+}
+
+/** A read that began at this instant has missed no event before this order, but for late ones. */
+export function settledBy(readAt: number): string {
+  return orderAt(readAt - PROMPT_MS - LIMITS.clockSkewMs);
 }
 
 /** With no step, of the run itself. */

@@ -1,6 +1,7 @@
 import type { Key } from "../../aws/table.ts";
 import { HOUR } from "../../rules/duration.ts";
 import type { Engine } from "../engine.ts";
+import { topicAt, waiterKey } from "../events/topics.ts";
 import { leafKeysOfAllRounds, readGroups } from "../joins/record.ts";
 import { type Ended, endOf, hasEnded, hasObjects, isDeleting, type RunRecord, runFolder } from "../runs/record.ts";
 import { getRun, reviseRun, saveRun } from "../runs/stored.ts";
@@ -8,6 +9,15 @@ import { atStage, expiryOf } from "../runs/transitions.ts";
 import { bySweeper, soon } from "../storage/hints.ts";
 import { deleteUnchanged } from "../storage/items.ts";
 import { settleFirst } from "./settle.ts";
+
+/** A row in a run's partition, with what it has if it is a step that waits for an event. */
+type Part = Key & { id: string; status?: string; event?: string };
+
+function waitersOf(run: RunRecord, parts: Part[]): Key[] {
+  return parts.flatMap(({ id, status, event }) =>
+    status === "waiting" && event ? waiterKey(topicAt(event), run, JSON.parse(id)) : [],
+  );
+}
 
 /** Removes a run marked `deleting`. The run goes last, so that a crash leaves it due and nothing orphaned. */
 export async function purge(engine: Engine, run: RunRecord<Ended>): Promise<void> {
@@ -19,8 +29,10 @@ export async function purge(engine: Engine, run: RunRecord<Ended>): Promise<void
   }
   await engine.table.deleteMany(groups.flatMap(leafKeysOfAllRounds));
   if (run.hasParts) {
-    for await (const parts of engine.table.pages<Key>({ partition: run.pk })) {
-      await engine.table.deleteMany(parts.filter(({ sk }) => sk !== run.sk));
+    for await (const rows of engine.table.pages<Part>({ partition: run.pk })) {
+      const parts = rows.filter(({ sk }) => sk !== run.sk);
+      await engine.table.deleteMany(waitersOf(run, parts));
+      await engine.table.deleteMany(parts);
     }
   }
   if (hasObjects(run)) await engine.blobs.deleteUnder(runFolder(run.id));

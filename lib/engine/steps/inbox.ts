@@ -1,6 +1,14 @@
 import { timeOf } from "../../rules/ids.ts";
 import type { Engine } from "../engine.ts";
-import { type EventRow, eventsFor, listenFrom, type Topic } from "../events/topics.ts";
+import {
+  type EventRow,
+  eventsFor,
+  LATE_MARK_MS,
+  listenFrom,
+  readLateMark,
+  settledBy,
+  type Topic,
+} from "../events/topics.ts";
 import type { RunRecord } from "../runs/record.ts";
 import { isAwaited, type Link, mayLeadTo } from "./followers.ts";
 import type { StepRecord } from "./record.ts";
@@ -9,6 +17,9 @@ import type { StepRecord } from "./record.ts";
 interface Reader {
   events: EventRow[];
   rest?: AsyncIterator<EventRow>;
+  /** When `rest` was begun, and the topic's mark of late events as it was last seen. */
+  readAt?: number;
+  lateMark?: string;
   /** When a wait that is still open found no news. Whatever comes after that wakes the run. */
   emptyAt?: number;
   busy: Promise<unknown>;
@@ -17,6 +28,8 @@ interface Reader {
 export type Readers = Map<string, Reader>;
 
 const EMPTY_FOR_MS = 1000;
+/** To read this many again costs no more than to ask whether that is needed. */
+const FEW_EVENTS = 10;
 
 /** A run's events during one invocation: which the function has taken, and what was read ahead. */
 export class Inbox {
@@ -89,9 +102,7 @@ export class Inbox {
       const isKnownEmpty = !isOver && now < (reader.emptyAt ?? Number.NEGATIVE_INFINITY) + EMPTY_FOR_MS;
       if (!found && isKnownEmpty) return undefined;
       if (!found || (isOver && timeOf(found.id) > until)) {
-        // From the start, since a sender whose clock is behind may have put one among those that were read.
-        reader.events = [];
-        reader.rest = eventsFor(this.#engine, topic, this.#run, from);
+        await this.#goBack(reader, topic, from);
         found = await this.#readOn(reader, isNews);
       }
       reader.emptyAt = found || isOver ? undefined : now;
@@ -101,6 +112,20 @@ export class Inbox {
     const finding = reader.busy.then(find);
     reader.busy = finding.catch(() => {});
     return finding;
+  }
+
+  /** Forgets the events among which a slow sender, or one whose clock is behind, may have put another since. */
+  async #goBack(reader: Reader, topic: Topic, from: string): Promise<void> {
+    const now = this.#engine.clock.now();
+    const { readAt = now, lateMark } = reader;
+    const firstOpen = settledBy(readAt);
+    const settled = now < readAt + LATE_MARK_MS ? reader.events.filter(({ id }) => id < firstOpen) : [];
+    const isWorthAsking = settled.length > FEW_EVENTS;
+    if (isWorthAsking) reader.lateMark = await readLateMark(this.#engine, topic);
+    reader.events = isWorthAsking && reader.lateMark === lateMark ? settled : [];
+    const last = reader.events.at(-1);
+    reader.rest = eventsFor(this.#engine, topic, this.#run, last ? `${last.id}!` : from);
+    reader.readAt = now;
   }
 
   async #readOn(reader: Reader, isNews: (eventId: string) => boolean): Promise<EventRow | undefined> {

@@ -5,7 +5,7 @@ import { LIMITS } from "../../rules/limits.ts";
 import { checkNames, checkText } from "../../rules/text.ts";
 import { EVENT_KEY_LENGTH, EVENT_NAME_LENGTH } from "../../rules/triggers.ts";
 import type { Attempt } from "../attempt/attempt.ts";
-import { addEventWaiter, topicOf, waiterKey } from "../events/topics.ts";
+import { addEventWaiter, topicAt, waiterKey } from "../events/topics.ts";
 import { checkWait } from "../runs/enqueue.ts";
 import { insist } from "../storage/insist.ts";
 import { payloadText } from "../storage/payloads.ts";
@@ -36,8 +36,7 @@ export function eventStep(
   options: EventOptions,
 ): Advance {
   const { wakeAt = 0, event = "" } = known?.event ? known : wantedBy(options, engine.clock.now());
-  const { name, key } = JSON.parse(event);
-  const topic = topicOf(name, key ?? undefined);
+  const topic = topicAt(event);
   const isNews = inbox.newsFromNow();
 
   return async (id, stored, step) => {
