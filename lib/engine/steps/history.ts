@@ -93,7 +93,7 @@ export class History {
     if (stored && stored.type !== type) {
       throw new Refusal(
         400,
-        `Step ${name} was a ${stored.type} when this run first came to it, and is a ${type} now. Give it a new id`,
+        `Step ${name} was a step.${stored.type} when this run first came to it, and is a step.${type} now. Give it a new id`,
       );
     }
     if (stored) this.#unasked.delete(stored.sk);
