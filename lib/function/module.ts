@@ -3,7 +3,7 @@ import type { FunctionSummary } from "../rules/catalog.ts";
 import type { Json } from "../rules/json.ts";
 import { triggersOf } from "../rules/triggers.ts";
 import type { FunctionDefinition } from "./define.ts";
-import { slotsOf, timeoutMsOf } from "./options.ts";
+import { deadlinesOf, slotsOf, timeoutMsOf } from "./options.ts";
 import { workersMadeBy } from "./original.ts";
 
 function isDefinition(value: unknown): value is FunctionDefinition {
@@ -65,6 +65,7 @@ export function summarize({ name, options }: FunctionDefinition): FunctionSummar
     isPublic: options.public === true,
     webhook: options.webhook && { secret: options.webhook.secret },
     triggers: triggersOf(options),
+    deadlines: deadlinesOf(options),
     schedulable: options.run !== undefined && options.schedulable !== false,
     timeoutMs: timeoutMsOf(options),
     memoryMb: options.memory ?? 512,

@@ -1,9 +1,9 @@
-import { FUNCTION_NAME, MAX_WORKERS } from "../rules/catalog.ts";
+import { type Deadlines, FUNCTION_NAME, MAX_WORKERS } from "../rules/catalog.ts";
 import { type Duration, parseDuration } from "../rules/duration.ts";
 import { isGlob } from "../rules/glob.ts";
 import { isRecord } from "../rules/json.ts";
 import { SECRET_NAME } from "../rules/secrets.ts";
-import { didYouMean } from "../rules/suggest.ts";
+import { didYouMean, quote } from "../rules/suggest.ts";
 import { EVENT_NAME_LENGTH, patternFault } from "../rules/triggers.ts";
 import { SENDERS } from "./webhook.ts";
 
@@ -15,7 +15,7 @@ const expect =
   (value) =>
     isRight(value)
       ? undefined
-      : `must be ${wanted}, not ${typeof value === "function" ? "a function" : JSON.stringify(value)}`;
+      : `must be ${wanted}, not ${isRecord(value) || Array.isArray(value) ? JSON.stringify(value) : quote(value)}`;
 
 const whole = (least: number, most: number): Check =>
   expect(
@@ -226,6 +226,19 @@ export function slotsOf({
   concurrency?: number | { limit?: number; total?: number };
 }): number | undefined {
   return typeof concurrency === "object" ? (concurrency.total ?? concurrency.limit) : concurrency;
+}
+
+export function deadlinesOf(options: {
+  startWithin?: Duration;
+  finishWithin?: Duration;
+  debounce?: { period: Duration };
+}): Deadlines | undefined {
+  const spans = [options.startWithin, options.finishWithin, options.debounce?.period];
+  if (spans.every((span) => span === undefined)) return undefined;
+  const [startWithinMs, finishWithinMs, debounceMs] = spans.map((span) =>
+    span === undefined ? undefined : parseDuration(span),
+  );
+  return { startWithinMs, finishWithinMs, debounceMs };
 }
 
 export function timeoutMsOf(options: { timeout?: Duration }): number {

@@ -9,7 +9,7 @@ export function syncDigestOf({ functions, workflows, bundles }: Release): string
   const wanted = [
     basename(bundles.clock),
     workflows,
-    functions.map(({ name, schedulable, triggers }) => [name, schedulable, triggers]),
+    functions.map(({ name, schedulable, triggers, deadlines }) => [name, schedulable, triggers, deadlines]),
   ];
   return createHash("sha256").update(JSON.stringify(wanted)).digest("hex");
 }

@@ -13,6 +13,14 @@ export interface Permission {
   resources: readonly string[];
 }
 
+/** A function's `startWithin` and `finishWithin`. A start's own come before them. */
+export interface Deadlines {
+  startWithinMs?: number;
+  finishWithinMs?: number;
+  /** A debounced run is due only after this. */
+  debounceMs?: number;
+}
+
 /** What is known of a function without loading its code. */
 export interface FunctionSummary {
   name: string;
@@ -25,6 +33,7 @@ export interface FunctionSummary {
   /** With the name of the secret that its requests are signed by. */
   webhook?: { secret: string };
   triggers?: Triggers;
+  deadlines?: Deadlines;
   schedulable: boolean;
   timeoutMs: number;
   memoryMb: number;

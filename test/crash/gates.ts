@@ -101,6 +101,27 @@ export const GATE_SCENARIOS = {
     check: (runs) => expect(outcomes(runs)).toEqual(["rare succeeded 1", "rare succeeded 2"]),
   },
 
+  "a singleton that waits for an undo": {
+    functions(scene) {
+      const hold = async (n, { step }) => {
+        const undo = () => scene.occupy("1s").then(() => scene.steps.push(`undo ${n}`));
+        await step.run("hold", () => scene.steps.push(`do ${n}`), { undo });
+        return n || awaitGo(step);
+      };
+      return [patient("one", hold, { singleton: { mode: "cancel" } })];
+    },
+    async play(scene) {
+      scene.steps = [];
+      await scene.until((await scene.start("one", 0)).id, ({ status }) => status === "waiting");
+      await scene.world.advance(SKEW_MS);
+      await scene.start("one", 1);
+    },
+    check(runs, { steps }) {
+      expect(outcomes(runs)).toEqual(["one cancelled null", "one succeeded 1"]);
+      expect(steps.filter((step, at) => step !== steps[at - 1])).toEqual(["do 0", "undo 0", "do 1"]);
+    },
+  },
+
   "a run that is not started in time": {
     functions: () => [patient("late", (n) => n, { rateLimit: { limit: 1, per: "100s" }, startWithin: "15s" })],
     play: ({ start }) => Promise.all([1, 2].map((n) => start("late", n))),

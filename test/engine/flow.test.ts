@@ -114,6 +114,13 @@ describe("rateLimit", () => {
     await cog.world.advance("30s");
     expect([most, starts.map(({ at }) => Math.floor(at / 10_000))]).toEqual([{ all: 2 }, [0, 0, 0, 1, 1, 1, 2, 2, 2]]);
   });
+
+  test("is used fully although a start is counted while the clock looks at its gate", async () => {
+    const { cog, starts } = gated({ rateLimit: { limit: 1, per: "10s" }, concurrency: 1 });
+    await startAll(cog, "work", Array(8).fill({}));
+    await cog.world.advance("80s");
+    expect(starts.map(({ at }) => at)).toEqual(range(8).map((turn) => turn * 10_500));
+  });
 });
 
 test("debounce runs the last input of each key, a period after it, and skips the rest", async () => {
@@ -135,6 +142,16 @@ test("debounce runs the last input of each key, a period after it, and skips the
     22,
     86,
   ]);
+});
+
+test("debounce holds for a run that was paused before a worker read it", async () => {
+  const cog = deploy([fn("save", (input) => input, { debounce: { period: "10s" } })]);
+  const first = await cog.client.start("save", 1);
+  await cog.client.runs.pause(first.id);
+  await cog.client.runs.resume(first.id);
+  await cog.world.advance("5s");
+  await cog.run("save", 2);
+  expect((await cog.get(first)).error.name).toBe("Debounced");
 });
 
 test("debounce never lets one user's run skip another's", async () => {

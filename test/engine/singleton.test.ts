@@ -32,6 +32,25 @@ test.each(["skip", "cancel", "queue"])("mode %s lets one of a crowd in", async (
   if (mode !== "skip") expect(open[0].id).toBe(data.items.at(-1).data.id);
 });
 
+test.each([
+  ["skip", "do 1, undone 1, do 2", "cancelled waiting skipped"],
+  ["cancel", "do 1, undone 1, do 3", "cancelled cancelled waiting"],
+  ["queue", "do 1, undone 1, do 3", "cancelled skipped waiting"],
+])("in mode %s, a newcomer waits for the old run's undo", async (mode, order, ends) => {
+  const log = [];
+  const hold = async (n, { step }) => {
+    const undo = () => cog.world.sleep("10s").then(() => log.push(`undone ${n}`));
+    await step.run("hold", () => log.push(`do ${n}`), { undo });
+    await step.sleep("nap", "1h");
+  };
+  const cog = deploy([fn("hold", hold, { singleton: { mode } })]);
+  const first = await cog.run("hold", 1);
+  if (mode !== "cancel") await cog.client.runs.cancel(first.id);
+  expect((await cog.after("1s", await cog.run("hold", 2))).waitsFor).toMatchObject({ runId: first.id });
+  await cog.after("9s", await cog.run("hold", 3));
+  expect([log.join(", "), await statuses(cog)]).toEqual([order, ends]);
+});
+
 test("each user and key has its own", async () => {
   const cog = deploy([nap({ mode: "skip", key: byKey })]);
   for (const [user, key] of ["a1", "a2", "b1", "a1"]) await cog.run("nap", { key }, { user });

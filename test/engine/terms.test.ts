@@ -83,6 +83,19 @@ describe.each([
     ]);
   });
 
+  test("counts from the end of a debounce period", async () => {
+    const [own, asked] = split({ startWithin: "30s" });
+    const cog = deploy([
+      fn("save", () => 1, { ...own, debounce: { period: "1m" }, rateLimit: { limit: 1, per: "1h" } }),
+    ]);
+    expect((await cog.after("1m", await cog.run("save", {}, asked))).status).toBe("succeeded");
+    const held = await cog.run("save", {}, asked);
+    expect([(await cog.after("89s", held)).status, outcome(await cog.after("1s", held))]).toEqual([
+      "queued",
+      "skipped Expired",
+    ]);
+  });
+
   test.each([
     ["asleep", (_, { step }) => step.sleep("nap", "1d")],
     ["at work", (_, __, world) => world.sleep("50s")],
@@ -111,6 +124,40 @@ describe.each([
       null,
       "failed DeadlineExceeded",
     ]);
+  });
+});
+
+describe("a deploy's new deadline reaches a run that waits", () => {
+  async function endOf([before, after], code, always, asked) {
+    const cog = deploy([nap, fn("subject", code, { ...always, ...before })]);
+    await cog.run("subject");
+    const run = await cog.run("subject", {}, asked);
+    await cog.world.advance("1m");
+    cog.world.provide([nap, fn("subject", code, { ...always, ...after })]);
+    const { status, createdAt, finishedAt } = await cog.after("30m", run);
+    return `${status} ${Math.round((Date.parse(finishedAt) - Date.parse(createdAt)) / 60_000)}m`;
+  }
+
+  test.each([
+    ["5m", undefined, undefined, "succeeded 21m"],
+    ["5m", "10m", undefined, "skipped 10m"],
+    ["10m", "5m", undefined, "skipped 5m"],
+    [undefined, "5m", undefined, "skipped 5m"],
+    ["5m", "1h", "7m", "skipped 7m"],
+  ])("startWithin from %s to %s, with the start's own of %s", async (before, after, own, end) => {
+    const rules = [before, after].map((startWithin) => ({ startWithin }));
+    expect(await endOf(rules, () => 1, { rateLimit: { limit: 1, per: "20m" } }, { startWithin: own })).toBe(end);
+  });
+
+  test.each([
+    [undefined, "succeeded 20m"],
+    ["10m", "failed 10m"],
+    ["1h", "succeeded 20m"],
+  ])("finishWithin from 5m to %s", async (after, end) => {
+    const rules = ["5m", after].map((finishWithin) => ({ finishWithin }));
+    const calls = { next: { functionName: "nap", reqBody: "$" } };
+    expect(await endOf(rules, (_, { step }) => step.sleep("nap", "20m"))).toBe(end);
+    expect(await endOf(rules, () => "20m", {}, { calls })).toBe(end);
   });
 });
 

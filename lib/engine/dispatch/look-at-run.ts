@@ -1,4 +1,5 @@
 import { CLOCK_QUEUE } from "../../aws/queue-definition.ts";
+import { deadlinesOf } from "../../function/options.ts";
 import { failure } from "../../rules/failure.ts";
 import type { Invocation } from "../attempt/lease.ts";
 import type { Engine } from "../engine.ts";
@@ -8,7 +9,7 @@ import { releaseSlot } from "../gates/slots.ts";
 import { WATCH_PREFIX } from "../gates/watch.ts";
 import { expire, purge } from "../lifecycle/retention.ts";
 import { endRun } from "../runs/change.ts";
-import { endOverdue, hasDeadlines, isOverdue, withDeadlines } from "../runs/deadlines.ts";
+import { endOverdue, isOverdue, withDeadlines } from "../runs/deadlines.ts";
 import { toItem } from "../runs/item.ts";
 import { isStranded } from "../runs/lingering.ts";
 import {
@@ -25,6 +26,7 @@ import { readRun, saveRun } from "../runs/stored.ts";
 import { longRunning, queued } from "../runs/transitions.ts";
 import { readFlags } from "../storage/flags.ts";
 import { arm, encodeHint, type Hint, isDue, type Look, queueName } from "../storage/hints.ts";
+import { readTriggers } from "../storage/triggers.ts";
 import { heedCancelOn } from "../work/cancel-on.ts";
 import { claimUnseen, newClaim, startRun } from "../work/claim.ts";
 import { execute, recordCrash } from "../work/execute.ts";
@@ -59,18 +61,22 @@ export async function lookAtRun(engine: Engine, hint: Hint, invocation: Invocati
   const { options } = invocation.definition;
   if (hint.pk.startsWith(WATCH_PREFIX)) return lookAtWatch(engine, hint, flowOf(options)).then(() => []);
   let claim = newClaim(engine, invocation);
-  const needsReading = hasDeadlines(options) || options.cancelOn;
+  const deadlines = deadlinesOf(options);
+  const needsReading = deadlines || options.cancelOn;
   const claimed = hint.start && !needsReading && (await claimUnseen(engine, invocation, hint, claim));
   for (let run = claimed || (await readRun(engine, hint)); run; run = await readRun(engine, hint)) {
+    const isOwn = run.functionName === invocation.definition.name;
     if (nextUndo(run)) {
       if (!isDue(engine, { dueAt: dueAtOf(run) })) break;
-      const isOwn = run.functionName === invocation.definition.name;
       return isOwn ? undoRun(engine, invocation, run, claim) : passOn(engine, run);
     }
     if (hasEnded(run)) return lookAtEnded(engine, invocation, run);
     // Also where the claim's reply was lost, and the SDK's repeat of it refused.
     if (isRunning(run) && run.state.lease === claim.lease) return execute(engine, invocation, run);
-    if (isOverdue(engine, run)) return (await endOverdue(engine, run)).looks;
+    if (isOverdue(engine, run)) {
+      const deployed = isOwn ? deadlines : (await readTriggers(engine)).deadlines.get(run.functionName);
+      return (await endOverdue(engine, run, deployed)).looks;
+    }
     const heeded = await heedCancelOn(engine, invocation.definition, run);
     if (heeded === "changed") continue;
     if (heeded) return heeded;
@@ -81,12 +87,13 @@ export async function lookAtRun(engine: Engine, hint: Hint, invocation: Invocati
       if (moved) await arm(engine, toItem(moved));
       break;
     }
-    if (run.functionName !== invocation.definition.name) return passOn(engine, run);
+    if (!isOwn) return passOn(engine, run);
     if (isRunning(run)) {
       if (run.state.slot) await releaseSlot(engine, run.state.slot);
       return recordCrash(engine, invocation, run);
     }
-    const readied = run.paused ? queued(engine, run) : withDeadlines(run, options);
+    const timed = withDeadlines(run, deadlines);
+    const readied = run.paused ? queued(engine, timed ?? run) : timed;
     if (readied) {
       const saved = await saveRun(engine, readied, run);
       if (saved) await arm(engine, toItem(saved));

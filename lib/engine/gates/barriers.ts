@@ -5,7 +5,7 @@ import { parked } from "../runs/transitions.ts";
 import { unfinishedInLine } from "../workflows/line.ts";
 import { closesCircle } from "./circle.ts";
 import type { Flow } from "./flow.ts";
-import { type GateRules, labelOf, overlapGate, pauseGate, touchGate } from "./gate.ts";
+import { type GateRules, labelOf, overlapGate, pauseGate, touchGate, undoGate } from "./gate.ts";
 import { isPaused } from "./look.ts";
 import { pauseNow } from "./pauses.ts";
 import { passSingleton, skipForCircle } from "./singleton.ts";
@@ -74,9 +74,10 @@ export async function waitForSingleton(
   if (ahead === "passed") return undefined;
   if (ahead === "ended") return ahead;
   const waitsFor = { reason: "singleton", label: labelOf(key), runId: ahead.id } as const;
-  const rules = { ...overlapGate(ahead.id), owner: flow.functionName, stamp: flow.stamp };
+  const rules = { ...(ahead.undoing ? undoGate : overlapGate)(ahead.id), owner: flow.functionName, stamp: flow.stamp };
   let isCircle = false;
   const stop = await waitAt(engine, run, rules, waitsFor, async () => {
+    if (ahead.undoing) return !(await getRun(engine, ahead.id))?.undoing;
     if (await isOverElseWatch(engine, ahead)) return true;
     // Now that its waiter is stored: of two runs that close a circle together, one is sure to see the other.
     isCircle = await closesCircle(engine, run, ahead);

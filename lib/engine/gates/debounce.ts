@@ -61,7 +61,8 @@ async function isReplaced(engine: Engine, run: RunRecord, latest: Latest, rule: 
 export async function passDebounce(engine: Engine, run: RunRecord, flow: Flow, key: string): Promise<boolean> {
   const { debounce: rule, functionName, stamp } = flow;
   // One that was queued again has passed here, and has then waited at a gate.
-  if (!rule || !isUnstarted(run) || (run.state.status === "queued" && run.state.since !== undefined)) return true;
+  const hasPassed = run.state.status === "queued" && run.state.since !== undefined && !run.state.isResumed;
+  if (!rule || !isUnstarted(run) || hasPassed) return true;
   const readyAt = readyAtOf(run);
   const place = { pk: `debounce#${derivedId(functionName, run.user, key)}`, sk: "latest" };
   const position = orderAt(readyAt) + run.order;

@@ -19,10 +19,10 @@ const AGAIN_MS = 120_000;
 function changeFor(gate: Gate, flow: Flow, now: number): Update {
   const limits = [flow.slots, flow.rate].find((each) => each?.type === gate.type);
   if (!limits) return { set: { stamp: flow.stamp, review: WAITERS } };
-  const hasOtherKey = gate.keying !== undefined && gate.keying !== limits.keying;
+  const sendsBack = gate.keying !== undefined && gate.keying !== limits.keying;
   const window = limits.perMs && limits.perMs !== gate.perMs ? rescaled(gate, limits.perMs, now) : undefined;
   return {
-    set: { ...rulesOf(flow, limits), ...window?.set, review: hasOtherKey ? WAITERS : undefined },
+    set: { ...rulesOf(flow, limits), ...window?.set, review: sendsBack ? WAITERS : undefined },
     remove: window?.remove,
   };
 }

@@ -15,7 +15,7 @@ export interface Limits {
   limit: number;
   perKey?: number;
   perMs?: number;
-  /** Differs when the option's `key` does. Empty without one. */
+  /** Differs when the option's `key` or `startWithin` does, which only a waiting run's worker can apply. */
   keying: string;
 }
 
@@ -46,8 +46,9 @@ export function hasFlowControl(options: FunctionOptions): boolean {
 
 /** Names of one or two letters are left out, since a minifier changes them from build to build. */
 function keyingOf(options: FunctionOptions, name: keyof FlowKeys): string {
-  const key = keyFunctionOf(options, name);
-  return key ? derivedId(String(key).replace(/(?<![.\w$"'`])[A-Za-z_$][\w$]?(?![\w$:])/g, "")).slice(0, 6) : "";
+  const key = String(keyFunctionOf(options, name) ?? "").replace(/(?<![.\w$"'`])[A-Za-z_$][\w$]?(?![\w$:])/g, "");
+  const text = key + (options.startWithin ?? "");
+  return text && derivedId(text).slice(0, 6);
 }
 
 function slotsOf(options: FunctionOptions): Limits | undefined {

@@ -17,6 +17,8 @@ export interface GateRules extends Key, Partial<Omit<Limits, "type">>, Partial<P
   subject: string;
   /** Of an overlap, the function whose `singleton` made a run wait there. */
   owner?: string;
+  /** Of an overlap: it opens at the end of that run's undo. */
+  awaitsUndo?: true;
   /** JSON text of the key's beginning, to show. */
   label?: string;
   /** Its waiters are spread over several partitions. It stays so. */
@@ -40,7 +42,7 @@ export interface Gate extends GateRules, Item {
   reaps?: true;
   /** For each rank, the lane that went last. */
   turns?: Record<string, string>;
-  /** The rule is gone or has another key, so all waiters are sent back to their workers. It has come this far. */
+  /** The rule is gone or has another `keying`, so all waiters are sent back to their workers. It has come this far. */
   review?: string;
   /** Set while it is in its function's list. */
   parentKey?: string;
@@ -77,6 +79,10 @@ export function limitGate(flow: Flow, limits: Limits, key: string): GateRules {
 
 export function overlapGate(runId: string): GateRules {
   return gate("overlap", runId, "");
+}
+
+export function undoGate(runId: string): GateRules {
+  return { ...gate("overlap", runId, "undo"), awaitsUndo: true };
 }
 
 /** A pause holds a function's whole traffic, so its gate is sharded. */

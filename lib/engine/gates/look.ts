@@ -8,7 +8,7 @@ import { deleteUnchanged } from "../storage/items.ts";
 import { type Gate, getGate } from "./gate.ts";
 import { holdsOf, reclaim } from "./holds.ts";
 import { pruneRate } from "./rate.ts";
-import { moveLook, nextLookAt, ownerOf, roomAt } from "./timer.ts";
+import { keepTime, moveLook, nextLookAt, ownerOf, roomAt } from "./timer.ts";
 import { usher } from "./usher.ts";
 import { hasWaiters, wakeWaiters } from "./waiters.ts";
 import { watchRules } from "./watch.ts";
@@ -22,7 +22,7 @@ export async function isPaused(engine: Engine, subject: string): Promise<boolean
 async function isShut(engine: Engine, gate: Gate): Promise<boolean> {
   if (gate.type === "overlap") {
     const ahead = await getRun(engine, gate.subject);
-    return ahead !== undefined && !hasEnded(ahead);
+    return ahead !== undefined && (gate.awaitsUndo ? ahead.undoing !== undefined : !hasEnded(ahead));
   }
   // The runs of a paused function that was then removed must still come to an end.
   const isGone = gate.subject !== EVERYTHING && (await engine.queues.depth(gate.subject)) === undefined;
@@ -30,10 +30,10 @@ async function isShut(engine: Engine, gate: Gate): Promise<boolean> {
 }
 
 /** The watch comes first: a crash in between must not leave a line asleep and unwatched. */
-async function lookLater(engine: Engine, gate: Gate, dueAt: number): Promise<void> {
+async function lookLater(engine: Engine, gate: Gate, dueAt: number): Promise<Gate | undefined> {
   const owner = gate.hasLine && ownerOf(gate);
   if (owner) await watchRules(engine, owner, gate.stamp ?? "none", dueAt);
-  await moveLook(engine, gate, dueAt);
+  return moveLook(engine, gate, dueAt);
 }
 
 async function lookAtBarrier(engine: Engine, gate: Gate): Promise<void> {
@@ -43,7 +43,8 @@ async function lookAtBarrier(engine: Engine, gate: Gate): Promise<void> {
   const hasMore = opens && (await wakeWaiters(engine, gate.pk, gate.type === "hold" ? { recheck: true } : {}));
   if (!(await hasWaiters(engine, gate)) && (await deleteUnchanged(engine, gate))) return;
   // A run may sleep for months, and it is not settled before it has opened its gate.
-  await lookLater(engine, gate, gate.type === "overlap" && !opens ? engine.clock.now() + HOUR : bySweeper(engine));
+  const isSureToOpen = gate.type === "overlap" && !gate.awaitsUndo && !opens;
+  await lookLater(engine, gate, isSureToOpen ? engine.clock.now() + HOUR : bySweeper(engine));
   if (hasMore) await lookAgain(engine, gate);
 }
 
@@ -63,7 +64,9 @@ async function lookAtLimit(engine: Engine, known: Gate): Promise<void> {
   if (!gate || !isDue(engine, gate)) return;
   // A paused line is woken by the resume.
   const rests = gate.hasLine && pauseOn(await readFlags(engine), gate.subject);
-  await lookLater(engine, gate, rests ? bySweeper(engine) : nextLookAt(engine, gate));
+  const moved = await lookLater(engine, gate, rests ? bySweeper(engine) : nextLookAt(engine, gate));
+  // A worker that has counted its start since the gate was read has left the timer to this look.
+  if (moved && !rests) await keepTime(engine, moved);
 }
 
 /** Takes back room that nobody uses, lets through as many as there is room for, and removes a gate out of use. */

@@ -21,7 +21,7 @@ interface Entrant {
 export interface Singleton extends Item {
   kind: "singleton";
   holder: Entrant;
-  /** In mode `queue`, the one that waits. */
+  /** The one that waits: in mode `queue`, or for the holder's undo. */
   next?: Entrant;
   /** Of the latest of them, so that the order in which hints arrive does not matter. */
   position: string;
@@ -31,9 +31,18 @@ const entrantOf = ({ id, order, round = 0 }: RunRecord): Entrant => ({ id, life:
 
 const isSame = (a: Entrant | undefined, b: Entrant): boolean => a?.id === b.id && a.life === b.life;
 
+const isUnfinished = (entrant: Entrant | undefined, run: RunRecord): boolean =>
+  !hasEnded(run) && isSame(entrant, entrantOf(run));
+
 async function unfinished(engine: Engine, entrant: Entrant | undefined): Promise<RunRecord | undefined> {
   const run = entrant && (await getRun(engine, entrant.id));
-  return run && !hasEnded(run) && isSame(entrant, entrantOf(run)) ? run : undefined;
+  return run && isUnfinished(entrant, run) ? run : undefined;
+}
+
+/** A holder keeps its key through its undo, which could otherwise take back what the next run has done. */
+async function holding(engine: Engine, item: Singleton | undefined): Promise<RunRecord | undefined> {
+  const run = item && (await getRun(engine, item.holder.id));
+  return run && (run.undoing || isUnfinished(item.holder, run)) ? run : undefined;
 }
 
 const hasBegun = (run: RunRecord): boolean => run.attempt > (run.spentAttempts ?? 0);
@@ -55,7 +64,7 @@ function positionOf(engine: Engine, run: RunRecord): string {
   return run.round ? `${orderAt(retriedAt)}~${run.order}` : orderAt(readyAtOf(run)) + run.order;
 }
 
-/** Makes the run its key's one unfinished run, or ends it, or gives the run whose end it must wait for. */
+/** Makes the run its key's one unfinished run, or ends it, or gives the run whose end or undo it must wait for. */
 export async function passSingleton(
   engine: Engine,
   run: RunRecord,
@@ -69,35 +78,37 @@ export async function passSingleton(
     const known = await engine.table.get<Singleton>(place);
     if (isSame(known?.holder, me)) return "passed";
     const isNext = isSame(known?.next, me);
-    const [holder, next] = await Promise.all([
-      unfinished(engine, known?.holder),
+    const [ahead, next] = await Promise.all([
+      holding(engine, known),
       isNext ? undefined : unfinished(engine, known?.next),
     ]);
+    const holder = ahead?.undoing ? undefined : ahead;
     const position = isNext && known ? known.position : positionOf(engine, run);
     const later = known && known.position > position ? (known.next ? next : holder) : undefined;
-    if (holder && mode === "skip") return end(engine, run, "skipped", `Run ${holder.id} is unfinished`);
+    const rival = holder ?? next;
+    if (rival && mode === "skip") return end(engine, run, "skipped", `Run ${rival.id} is unfinished`);
     if (later && mode === "cancel") return end(engine, run, "cancelled", `Run ${later.id} came later`);
     if (later && later === next) return end(engine, run, "skipped", `Run ${later.id} came later`);
     if (holder && mode === "cancel") {
       await end(engine, holder, "cancelled", `Run ${run.id} came later`);
       continue;
     }
-    if (holder && isNext) return holder;
+    if (ahead && isNext) return ahead;
     // Before it takes the place of a run that can start.
     if (holder && (await closesCircle(engine, run, holder))) return skipForCircle(engine, run, holder);
 
-    const entrants = holder ? { holder: entrantOf(holder), next: me } : { holder: me };
+    const entrants = known && ahead ? { holder: known.holder, next: me } : { holder: me };
     const dueAt = known?.dueAt ?? engine.clock.now() + DAY;
     const item: Singleton = { ...place, ...entrants, kind: "singleton", position, dueAt, v: FORMAT_VERSION };
     // First, since after a crash in between it might be woken when this run has ended, and start with an older input.
-    if (next) await end(engine, next, "skipped", `Run ${run.id} came later`);
-    if (await save(engine, item, known)) return holder ?? "passed";
+    if (next) await end(engine, next, mode === "cancel" ? "cancelled" : "skipped", `Run ${run.id} came later`);
+    if (await save(engine, item, known)) return ahead ?? "passed";
   }
 }
 
 /** A run may sleep for years, so TTL cannot be trusted with it. */
 export async function lookAtSingleton(engine: Engine, item: Singleton): Promise<void> {
-  const isInUse = (await unfinished(engine, item.holder)) ?? (await unfinished(engine, item.next));
+  const isInUse = (await holding(engine, item)) ?? (await unfinished(engine, item.next));
   if (isInUse) await save(engine, { ...item, dueAt: engine.clock.now() + DAY }, item);
   else await deleteUnchanged(engine, item);
 }

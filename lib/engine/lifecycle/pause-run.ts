@@ -19,7 +19,10 @@ async function setPaused(
     const next = { ...run, paused: isPaused || undefined };
     // A pause takes a queued run out of line. Going on is a wake, since one may have been passed over meanwhile.
     const isMoved = run.state.status === (isPaused ? "queued" : "waiting") && run.result === undefined;
-    return isMoved ? queued(engine, next) : next;
+    const moved = isMoved ? queued(engine, next) : next;
+    return isMoved && moved.state.status === "queued"
+      ? { ...moved, state: { ...moved.state, isResumed: true } }
+      : moved;
   });
   if (!item || isDeleting(item)) throw new Refusal(404, `Run ${known.id} was deleted`);
   if (hasEnded(item)) throw new Refusal(409, `Run ${item.id} has ended already: it is ${item.state.status}`);

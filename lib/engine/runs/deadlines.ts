@@ -1,55 +1,49 @@
-import { type Duration, parseDuration } from "../../rules/duration.ts";
+import type { Deadlines } from "../../rules/catalog.ts";
 import { failure } from "../../rules/failure.ts";
 import { toIso } from "../../rules/instant.ts";
 import type { Engine } from "../engine.ts";
 import { isDue } from "../storage/hints.ts";
 import { changeRun, type RunChange } from "./change.ts";
-import { deadlineOf, type RunRecord } from "./record.ts";
-import { stopped } from "./transitions.ts";
+import { deadlineOf, type RunRecord, readyAtOf } from "./record.ts";
+import { queued, stopped } from "./transitions.ts";
 
-/** Of a function. A start's own come before them. */
-export interface Deadlines {
-  startWithin?: Duration;
-  finishWithin?: Duration;
-}
-
-export function hasDeadlines({ startWithin, finishWithin }: Deadlines): boolean {
-  return startWithin !== undefined || finishWithin !== undefined;
-}
-
-export function startByOf({ createdAt, scheduledFor = 0 }: RunRecord, startWithinMs: number): number {
-  return Math.max(createdAt, scheduledFor) + startWithinMs;
+/** A retry by hand is meant to start, however late. */
+export function startByOf(run: RunRecord, { startWithinMs, debounceMs = 0 }: Deadlines = {}): number | undefined {
+  const withinMs = run.startWithinMs ?? startWithinMs;
+  return run.attempt === 0 && !run.round ? withinMs && readyAtOf(run) + debounceMs + withinMs : undefined;
 }
 
 /**
- * The run with its function's deadlines written in, or nothing if it has them. Only a worker knows them, and from
- * then on the clock can keep them wherever the run waits. A retry by hand is meant to start, however late.
+ * The run with its function's deadlines written in, or nothing if it has them. From then on the clock can keep them
+ * wherever the run waits.
  */
-export function withDeadlines(run: RunRecord, { startWithin, finishWithin }: Deadlines): RunRecord | undefined {
-  const isNew = run.attempt === 0 && !run.round;
-  const startBy =
-    run.startBy ?? (isNew && startWithin !== undefined ? startByOf(run, parseDuration(startWithin)) : undefined);
-  const wantedMs = run.finishWithinMs ?? (finishWithin === undefined ? undefined : parseDuration(finishWithin));
-  const allowanceMs = run.finishBy === undefined ? wantedMs : run.allowanceMs;
-  return startBy === run.startBy && allowanceMs === run.allowanceMs ? undefined : { ...run, startBy, allowanceMs };
+export function withDeadlines(run: RunRecord, deadlines: Deadlines = {}): RunRecord | undefined {
+  const startBy = startByOf(run, deadlines);
+  const allowanceMs = run.finishWithinMs ?? deadlines.finishWithinMs;
+  if (startBy === run.startBy && allowanceMs === run.allowanceMs) return undefined;
+  const finishBy = run.finishBy && allowanceMs && run.finishBy - (run.allowanceMs ?? 0) + allowanceMs;
+  return { ...run, startBy, allowanceMs, finishBy };
 }
 
 export function isOverdue(engine: Engine, run: RunRecord): boolean {
   return isDue(engine, { dueAt: deadlineOf(run) });
 }
 
-/** Ends a run whose deadline has passed. */
-export function endOverdue(engine: Engine, known: RunRecord): Promise<RunChange> {
-  return changeRun(engine, known, (run) => {
-    if (!isOverdue(engine, run)) return undefined;
-    const by = toIso(deadlineOf(run) ?? 0);
-    return run.startBy === undefined
-      ? stopped(
-          engine,
-          run,
-          "failed",
-          failure("DeadlineExceeded", `The run had not finished by ${by}, as finishWithin asks`),
-        )
-      : stopped(engine, run, "skipped", failure("Expired", `The run had not started by ${by}, as startWithin asks`));
+function pastDeadline(engine: Engine, run: RunRecord): RunRecord {
+  const by = toIso(deadlineOf(run) ?? 0);
+  if (run.startBy !== undefined)
+    return stopped(engine, run, "skipped", failure("Expired", `The run had not started by ${by}, as startWithin asks`));
+  const error = failure("DeadlineExceeded", `The run had not finished by ${by}, as finishWithin asks`);
+  return stopped(engine, run, "failed", error);
+}
+
+/** Ends a run whose deadline has passed, unless its function's deadlines, as they are now, give it longer. */
+export function endOverdue(engine: Engine, known: RunRecord, deadlines: Deadlines | undefined): Promise<RunChange> {
+  return changeRun(engine, known, (stored) => {
+    if (!isOverdue(engine, stored)) return undefined;
+    const run = withDeadlines(stored, deadlines) ?? stored;
+    if (isOverdue(engine, run)) return pastDeadline(engine, run);
+    // The deadline was stored in place of the end of its sleep, which a replay finds again.
+    return run.state.status === "waiting" && run.result === undefined ? queued(engine, run) : run;
   });
 }

@@ -23,6 +23,7 @@ interface StateFields extends Pick<Item, "dueAt" | "expiresAt"> {
   status: Status;
   statusKey?: string;
   queuedAt?: number;
+  isResumed?: true;
   parkedAt?: string;
   waitsFor?: WaitsFor;
   /** The gate of a queued run's `slot`. It keeps a worker from claiming the run unread. */
@@ -105,7 +106,7 @@ export function toItem(run: RunRecord): RunItem {
 /** Fields that this code does not know stay, so that it does not drop what a later release has added. */
 export function fromItem(item: RunItem): RunRecord {
   const { status, dueAt, expiresAt, queuedAt, parkedAt, offeredBy, finishedAt = 0, settled, deleting, ...a } = item;
-  const { lease = "", leasedAt = 0, leaseUntil, slot, woken, crash, waitsFor, ...rest } = a;
+  const { lease = "", leasedAt = 0, leaseUntil, slot, woken, crash, waitsFor, isResumed, ...rest } = a;
   const stateOf = (): State => {
     switch (status) {
       case "delayed":
@@ -113,7 +114,7 @@ export function fromItem(item: RunItem): RunRecord {
       case "waiting":
         return { status, until: dueAt === (item.startBy ?? item.finishBy) ? undefined : dueAt };
       case "queued":
-        return { status, since: queuedAt, parkedAt, waitsFor: parkedAt ? waitsFor : undefined, slot };
+        return { status, since: queuedAt, isResumed, parkedAt, waitsFor: parkedAt ? waitsFor : undefined, slot };
       case "running": {
         const [as] = item.statusKey?.split("#") ?? [];
         const isLong = as === "running" || undefined;

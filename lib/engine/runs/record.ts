@@ -38,6 +38,8 @@ export interface Queued {
   status: "queued";
   /** When it was queued again, after a wait or a failure. */
   since?: number;
+  /** It comes from a pause, which may have begun before any worker read it. */
+  isResumed?: true;
   /** The gate at which it waits. */
   parkedAt?: string;
   waitsFor?: WaitsFor;
@@ -105,7 +107,8 @@ export interface RunOrigin extends Terms {
   calls?: Payload;
   /** Of the input of a run with an idempotency key. */
   fingerprint?: string;
-  /** The start's own, which comes before its function's. */
+  /** The start's own, which come before its function's. */
+  startWithinMs?: number;
   finishWithinMs?: number;
   /** How many runs in a line started this one. */
   depth?: number;

@@ -20,7 +20,6 @@ export interface NewRun extends Omit<RunOrigin, "user" | "input" | "calls"> {
   input: string;
   calls?: string;
   runAt?: number;
-  startWithinMs?: number;
 }
 
 export function checkDepth(depth: number): void {
@@ -29,7 +28,7 @@ export function checkDepth(depth: number): void {
 
 /** A run's first state, with its large values in S3 already. */
 export async function draftRun(engine: Engine, request: NewRun): Promise<RunRecord> {
-  const { input, calls, runAt, startWithinMs, user = DEFAULT_USER, ...origin } = request;
+  const { input, calls, runAt, user = DEFAULT_USER, ...origin } = request;
   const createdAt = request.order ? timeOf(request.order) : engine.clock.now();
   const { order = engine.newOrder(createdAt) } = request;
   const id = request.id ?? order;
@@ -49,7 +48,7 @@ export async function draftRun(engine: Engine, request: NewRun): Promise<RunReco
     attempt: 0,
     nextAttempt: 1,
   };
-  if (startWithinMs !== undefined) run.startBy = startByOf(run, startWithinMs);
+  run.startBy = startByOf(run);
   return runAt !== undefined && runAt > createdAt ? delayed(run, runAt) : run;
 }
 

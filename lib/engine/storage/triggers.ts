@@ -1,4 +1,4 @@
-import type { FunctionSummary } from "../../rules/catalog.ts";
+import type { Deadlines, FunctionSummary } from "../../rules/catalog.ts";
 import { HOUR } from "../../rules/duration.ts";
 import { globMatcher, isGlob } from "../../rules/glob.ts";
 import type { Triggers, Where } from "../../rules/triggers.ts";
@@ -6,13 +6,13 @@ import type { Engine } from "../engine.ts";
 import type { Item } from "./items.ts";
 import { contentIdOf, isInS3, loadPayload, type Payload, storePayload } from "./payloads.ts";
 
-// Only the api knows the list of functions, so a deploy stores which of them listen for events.
+// Only the api knows the list of functions, so a deploy stores which of them listen for events, and their deadlines.
 
 interface TriggersItem extends Item {
   listeners: Payload;
 }
 
-type Listeners = [functionName: string, triggers: Omit<Triggers, "aws">][];
+type Listeners = [functionName: string, triggers: Omit<Triggers, "aws"> & { deadlines?: Deadlines }][];
 
 export interface Listener {
   functionName: string;
@@ -23,6 +23,7 @@ export interface TriggerIndex {
   listenersFor(eventName: string): Listener[];
   /** By function, the name of the event that cancels its runs. */
   cancelOn: ReadonlyMap<string, string | undefined>;
+  deadlines: ReadonlyMap<string, Deadlines | undefined>;
 }
 
 const KEY = { pk: "triggers", sk: "triggers" };
@@ -30,9 +31,9 @@ const FOLDER = "triggers/";
 const STALE_MS = 3000;
 
 export function listenersOf(functions: readonly FunctionSummary[]): Listeners {
-  return functions.flatMap(({ name, triggers }): Listeners => {
+  return functions.flatMap(({ name, triggers, deadlines }): Listeners => {
     const { events = [], cancelOn } = triggers ?? {};
-    return events.length > 0 || cancelOn ? [[name, { events, cancelOn }]] : [];
+    return events.length > 0 || cancelOn || deadlines ? [[name, { events, cancelOn, deadlines }]] : [];
   });
 }
 
@@ -55,6 +56,7 @@ function indexOf(stored: Listeners): TriggerIndex {
   return {
     listenersFor: (name) => [...(exact.get(name) ?? []), ...globs.filter(({ matches }) => matches(name))],
     cancelOn: new Map(stored.map(([functionName, { cancelOn }]) => [functionName, cancelOn])),
+    deadlines: new Map(stored.map(([functionName, { deadlines }]) => [functionName, deadlines])),
   };
 }
 

@@ -5,6 +5,7 @@ import { attemptsOf, backoffMs } from "../../rules/retry.ts";
 import { failureOf, namedError } from "../attempt/failures.ts";
 import type { Invocation } from "../attempt/lease.ts";
 import type { Engine } from "../engine.ts";
+import { undoGate } from "../gates/gate.ts";
 import { notify } from "../notices/notices.ts";
 import { changeRun } from "../runs/change.ts";
 import type { Running, RunRecord, Undoing } from "../runs/record.ts";
@@ -14,7 +15,7 @@ import { Journal } from "../steps/journal.ts";
 import { readSteps } from "../steps/record.ts";
 import { type Recalled, recallUndos, runUndos } from "../steps/undo.ts";
 import { pauseOn, readFlags } from "../storage/flags.ts";
-import type { Look } from "../storage/hints.ts";
+import { type Look, lookAgain } from "../storage/hints.ts";
 import { insist } from "../storage/insist.ts";
 import type { Claim } from "./claim.ts";
 import { loadInput } from "./input.ts";
@@ -47,7 +48,10 @@ export async function endUndo(engine: Engine, run: RunRecord, faults: string[]):
   }
   const fields = { event: "undo", runId, functionName, undo, error: faults[0] };
   engine.log[faults.length > 0 ? "error" : "info"](`undo ${undo}`, fields);
-  return record(engine, run, (now) => undone(engine, now, undo));
+  const looks = await record(engine, run, (now) => undone(engine, now, undo));
+  // If this is lost, the gate's own next look opens it.
+  if (run.isSingleton) await lookAgain(engine, undoGate(runId));
+  return looks;
 }
 
 function later(engine: Engine, run: RunRecord, dueAt: number, failed = 0): Promise<Look[]> {

@@ -54,8 +54,10 @@ export const STOPS = {
   },
 
   *"a run does not start after its startWithin"({ ledger }) {
-    for (const { id, view, first, withinMs } of withDeadline(ledger, "startWithin"))
-      if (first.at > Date.parse(view.createdAt) + withinMs + TOLERANCE_MS) yield `${ledger.nameOf(id)} started`;
+    for (const { id, view, first, withinMs } of withDeadline(ledger, "startWithin")) {
+      const dueAt = Date.parse(view.createdAt) + parseDuration(first.program.debounce?.period ?? 0);
+      if (first.at > dueAt + withinMs + TOLERANCE_MS) yield `${ledger.nameOf(id)} started`;
+    }
   },
 
   *"a run ends by its finishWithin"({ ledger }) {
