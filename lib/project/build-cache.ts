@@ -1,7 +1,7 @@
 import { createHash, randomUUID } from "node:crypto";
 import { mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
-import { type BuildOptions, build, version } from "esbuild";
+import { type BuildOptions, build, type Metafile, type OutputFile, version } from "esbuild";
 import { packagesFolder } from "./package.ts";
 
 interface Entry {
@@ -10,6 +10,13 @@ interface Entry {
   inputs: string[];
   outputs: [name: string, text: string][];
 }
+
+export type CachedOptions = BuildOptions & { absWorkingDir: string };
+
+/** Makes one bundle's files, in as many builds as that takes. */
+export type Builder = (options: CachedOptions) => Promise<{ outputFiles: OutputFile[]; metafile: Metafile }[]>;
+
+export const buildOnce: Builder = async (options) => [await build({ ...options, write: false, metafile: true })];
 
 const FOLDER = join(packagesFolder(), ".cache", "cog-workflows");
 
@@ -44,15 +51,18 @@ function write(file: string, entry: Entry): void {
 /** Bundling the SDK is half of local mode's start, and gives the same files until Cog or a dependency changes. */
 export async function buildCached(
   name: string,
-  options: BuildOptions & { absWorkingDir: string },
+  options: CachedOptions,
+  builder: Builder = buildOnce,
 ): Promise<Entry["outputs"]> {
   const file = join(FOLDER, `${name}.json`);
   const cached = read(file, options);
   if (cached) return cached.outputs;
 
   const startedAt = Date.now();
-  const { outputFiles, metafile } = await build({ ...options, write: false, metafile: true });
-  const inputs = Object.keys(metafile.inputs).map((path) => resolve(options.absWorkingDir, path));
+  const builds = await builder(options);
+  const paths = new Set(builds.flatMap(({ metafile }) => Object.keys(metafile.inputs)));
+  const inputs = [...paths].map((path) => resolve(options.absWorkingDir, path));
+  const outputFiles = builds.flatMap((made) => made.outputFiles);
   const outputs = outputFiles.map(({ path, text }): [string, string] => [basename(path), text]);
   // A file that was saved during the build may have been read before that.
   if (inputs.every((path) => (changedAt(path) ?? 0) < startedAt))

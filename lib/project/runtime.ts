@@ -1,11 +1,12 @@
 import { mkdtemp, readdir, readFile, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { buildCached } from "./build-cache.ts";
+import { buildCached, buildOnce } from "./build-cache.ts";
 import { buildDashboard } from "./dashboard.ts";
 import { LAMBDA_OPTIONS } from "./esbuild-options.ts";
 import { type Files, filesOf } from "./folder.ts";
 import { ownModule, packageRoot } from "./package.ts";
+import { buildRareSdkApart } from "./rare-sdk.ts";
 
 export type Role = "api" | "check" | "clock" | "sync" | "worker";
 
@@ -22,7 +23,7 @@ async function bundleRole(role: Role): Promise<Files> {
   const contents = Object.entries(EXPORTS[role])
     .map(([name, path]) => `export { ${name} } from ${JSON.stringify(ownModule(path))};`)
     .join("\n");
-  const outputs = await buildCached(role, {
+  const options = {
     ...LAMBDA_OPTIONS,
     stdin: { contents, resolveDir: packageRoot },
     absWorkingDir: packageRoot,
@@ -35,8 +36,9 @@ async function bundleRole(role: Role): Promise<Files> {
     // The SDK's ES modules can be shaken; its CommonJS build cannot.
     mainFields: ["module", "main"],
     minify: true,
-  });
-  return filesOf(outputs);
+  };
+  // The other Lambdas use those clients too often to gain by it.
+  return filesOf(await buildCached(role, options, role === "worker" ? buildRareSdkApart : buildOnce));
 }
 
 async function bundleDashboard(): Promise<Files> {
