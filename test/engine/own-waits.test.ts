@@ -9,7 +9,7 @@ const isClaim = ({ process, operation, input }) =>
   (operation === "UpdateItem" ? input.Key.sk.S === "run" : input.Item?.status?.S === "running");
 
 /** Four seconds of work with a timeout of five. */
-function tight({ seed = 1, before = async () => {}, ...options } = {}) {
+function tight({ seed = 1, before = async () => {}, settings = {}, troubled = false, ...options } = {}) {
   const starts = [];
   const work = async (input, ctx) => {
     await before(ctx);
@@ -18,7 +18,7 @@ function tight({ seed = 1, before = async () => {}, ...options } = {}) {
     return "done";
   };
   const functions = [fn("work", work, { timeout: "5s", retry: { attempts: 1 }, ...options })];
-  const cog = deploy(functions, { harsh: true, seed });
+  const cog = deploy(functions, { harsh: true, seed, settings, troubled });
   const finish = async (input = {}) => cog.after("2m", await cog.client.start("work", input));
   return { ...cog, starts, finish };
 }
@@ -94,4 +94,97 @@ test("an outcome whose write is not answered is recorded as it ended", async () 
   };
   cog.world.intercept = (call, perform) => (isLost.delete(call) ? Promise.resolve({}) : perform());
   expect([await cog.finish(), cog.starts.length, isFirst]).toMatchObject([DONE, 1, false]);
+});
+
+test("a step that ended in time, and is still being saved as the time ends, does not run again", async () => {
+  let starts = 0;
+  const charge = () => cog.world.sleep("4s").then(() => ++starts);
+  const work = fn("work", (_, { step }) => step.run("charge", charge), { timeout: "5s", retry: { attempts: 1 } });
+  const cog = deploy([work], { harsh: true });
+  spoil(cog, 2500, ({ input }) => input.Item?.sk.S.startsWith("step#"));
+  expect(await cog.after("2m", await cog.client.start("work", {}))).toMatchObject({ ...DONE, result: 1 });
+});
+
+test("a function without steps is not started again for a tag that was slow to store", async () => {
+  const cog = tight({ before: (ctx) => ctx.tag("slow"), timeout: "4s" });
+  spoil(cog, 500, ({ input }) => input.Item?.sk.S.startsWith("tag#"));
+  expect([await cog.finish(), cog.starts.length]).toMatchObject([{ error: { name: "TimeoutError" } }, 1]);
+});
+
+const outage = () => Promise.reject(awsError("InternalServerError", "Down"));
+
+describe("a call of ctx", () => {
+  function meetsOutage(ms, call) {
+    let isCalled = false;
+    const before = (ctx) => {
+      isCalled = true;
+      return call(ctx);
+    };
+    const cog = tight({
+      before,
+      timeout: "30s",
+      troubled: true,
+      settings: { channels: [{ type: "email", address: "a@example.com" }] },
+    });
+    spoil(cog, ms, ({ process }) => isCalled && process.role === "work", outage);
+    return cog;
+  }
+
+  test.each([
+    ["enqueue", (ctx) => ctx.enqueue("work", {}, { delay: "1d" })],
+    ["sendEvent", (ctx) => ctx.sendEvent({ name: "sent" })],
+    ["store.set", (ctx) => ctx.store.set("key", 1)],
+    ["store.get", (ctx) => ctx.store.get("key")],
+    ["files.put", (ctx) => ctx.files.put("out.txt", "text")],
+    ["notify", (ctx) => ctx.notify("Note")],
+  ])("sits out an outage: %s", async (_, call) => {
+    expect(await meetsOutage(5000, call).finish()).toMatchObject(DONE);
+  });
+
+  test("throws AWS's error once its run is cancelled", async () => {
+    let caught = "nothing";
+    const before = (ctx) => ctx.store.get("key").catch(({ name }) => (caught = name));
+    const cog = tight({ before, timeout: "15m", troubled: true });
+    spoil(cog, Number.POSITIVE_INFINITY, ({ input }) => input.Key?.sk.S === "value", outage);
+    const run = await cog.finish();
+    expect([run.status, caught]).toEqual(["running", "nothing"]);
+    await cog.client.runs.cancel(run.id);
+    await cog.world.advance("10s");
+    expect(caught).toBe("InternalServerError");
+  });
+});
+
+describe("with a rateLimit,", () => {
+  async function startAll(count, input, harm) {
+    const starts = [];
+    const options = { timeout: "15m", retry: { attempts: 1 }, rateLimit: { limit: 3, per: "1s" } };
+    const cog = deploy([fn("work", () => void starts.push(cog.world.now), options)], { harsh: true, troubled: true });
+    harm(cog);
+    await cog.http("POST", "/v1/runs/batch", {
+      runs: range(count).map(() => ({ functionName: "work", reqBody: input })),
+    });
+    await cog.world.advance("150s");
+    return starts;
+  }
+
+  test("inputs that are slow to read do not bunch the starts", async () => {
+    let slow = 3;
+    const starts = await startAll(9, "x".repeat(3000), ({ world }) => {
+      world.harsh.latencyMs = ({ process, service }) =>
+        process.role === "work" && service === "s3" && slow-- > 0 ? 700 : 5;
+    });
+    expect(starts.slice(3).map((at, before) => at - starts[before] >= 1000)).toEqual(range(6).map(() => true));
+  });
+
+  test("an outage just after a slow claim fails no run", async () => {
+    const starts = await startAll(1, {}, (cog) => {
+      let isClaimed = false;
+      cog.world.harsh.latencyMs = (call) => {
+        isClaimed ||= isClaim(call);
+        return isClaim(call) ? 400 : 5;
+      };
+      spoil(cog, 5000, ({ input }) => isClaimed && input.Key?.sk.S === "gate", outage);
+    });
+    expect(starts).toHaveLength(1);
+  });
 });

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Clock } from "../engine.ts";
 
 /** A call of Cog's own that takes longer than this was held up. */
@@ -9,7 +10,7 @@ export class Budget {
   readonly #clock: Clock;
   readonly #startedAt: number;
   readonly #running = new Set<{ since: number }>();
-  readonly #ownCalls = new Set<{ since: number }>();
+  readonly #ownCalls = new Set<{ since: number; ended: Promise<void> }>();
   #hadSlowCall = false;
   #longestMs = 0;
   #lastFinishedAt: number | undefined;
@@ -45,13 +46,23 @@ export class Budget {
 
   /** Call the result when the call has ended. */
   readonly startOwnCall = (): (() => void) => {
-    const call = { since: this.#clock.now() };
+    const { promise: ended, resolve } = Promise.withResolvers<void>();
+    const call = { since: this.#clock.now(), ended };
     this.#ownCalls.add(call);
     return () => {
       this.#hadSlowCall = this.wasHeldUp;
       this.#ownCalls.delete(call);
+      resolve();
     };
   };
+
+  /** Ends with the calls that are under way, and those that follow on them at once. */
+  async ownCallsEnded(): Promise<void> {
+    for (const { ended } of this.#ownCalls) {
+      await ended;
+      await nextTurn();
+    }
+  }
 
   /** Call the result when the step has ended. */
   startStep(): (succeeded: boolean) => void {

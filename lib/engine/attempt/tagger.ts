@@ -2,7 +2,7 @@ import type { Context } from "../../function/context.ts";
 import { readAt } from "../../rules/issues.ts";
 import { readTags } from "../../rules/terms.ts";
 import { tagRun } from "../runs/tags.ts";
-import { insist } from "../storage/insist.ts";
+import { insist, ownWaits } from "../storage/insist.ts";
 import type { Attempt } from "./attempt.ts";
 import { failureOf } from "./failures.ts";
 
@@ -12,7 +12,8 @@ export function taggerOf({ engine, lease, log }: Attempt): Context["tag"] {
   let storing: Promise<unknown> = Promise.resolve();
   const store = async (): Promise<void> => {
     if (asked.every((tag) => lease.run.tags?.includes(tag))) return;
-    await insist(engine, () => tagRun(engine, lease.run, asked));
+    // On the function's own time: one without steps must not be replayed for it.
+    await ownWaits.run(undefined, () => insist(engine, () => tagRun(engine, lease.run, asked)));
     // Or the lease's next write would be refused, which costs more than this read.
     await lease.refresh().catch(() => {});
   };

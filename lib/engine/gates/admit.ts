@@ -1,6 +1,7 @@
 import type { Engine } from "../engine.ts";
 import { type RunRecord, type Slot, slotOf } from "../runs/record.ts";
 import { lookAgain } from "../storage/hints.ts";
+import { insist } from "../storage/insist.ts";
 import { type Stop, waitForOverlap, waitForResume, waitForSingleton } from "./barriers.ts";
 import { passDebounce } from "./debounce.ts";
 import { applyRules } from "./deploys.ts";
@@ -58,16 +59,21 @@ export class Admission {
     return stop;
   }
 
-  /** After the claim. Returns when the function may begin. */
+  /** After the claim. */
   async start(): Promise<void> {
     const engine = this.#engine;
-    await this.#returnOffer();
-    if (!this.#rate || !this.#counted) return;
+    await insist(engine, () => this.#returnOffer());
+    if (!this.#counted) return;
     const { gate } = this.#counted;
     // The clock makes the next offers, since the function should begin now.
     if (gate.hasLine && !hasUsher(engine, gate) && roomAt(gate, engine.clock.now()) > 0) await lookAgain(engine, gate);
-    await keepTime(engine, gate);
-    await awaitStart(engine, this.#rate.rules, this.#counted);
+    await insist(engine, () => keepTime(engine, gate));
+  }
+
+  /** Returns when the function may begin, so nothing slow may come between this and the function. */
+  async awaitTurn(): Promise<void> {
+    const [engine, rate, counted] = [this.#engine, this.#rate, this.#counted];
+    if (rate && counted) await insist(engine, () => awaitStart(engine, rate.rules, counted));
   }
 
   /** After the outcome is recorded. */

@@ -11,6 +11,25 @@ const LAST_MS = 500;
 /** Is told of each call that Cog insists on while a function is at work, and gives what to call at its end. */
 export const ownWaits = new AsyncLocalStorage<(() => () => void) | undefined>();
 
+function mayPass(error: unknown): boolean {
+  return setbackOf(error) !== undefined && (timeLeftMs() ?? 0) > LAST_MS;
+}
+
+async function repeat<Result>(
+  engine: Engine,
+  call: () => Promise<Result>,
+  isWorthAnother: (error: unknown, tries: number) => boolean,
+): Promise<Result> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await call();
+    } catch (error) {
+      if (error instanceof Refusal || !isWorthAnother(error, tries)) throw error;
+      await engine.clock.sleep(fitWaitMs(Math.min(LONGEST_PAUSE_MS, 100 * 2 ** tries)));
+    }
+  }
+}
+
 /**
  * For a call on which work under a lease depends: giving up on it means that the user's code runs again, once the
  * lease has run out. So a throttle or an outage is sat out for as long as the Lambda lives.
@@ -18,16 +37,21 @@ export const ownWaits = new AsyncLocalStorage<(() => () => void) | undefined>();
 export async function insist<Result>(engine: Engine, call: () => Promise<Result>): Promise<Result> {
   const end = ownWaits.getStore()?.();
   try {
-    for (let tries = 1; ; tries++) {
-      try {
-        return await call();
-      } catch (error) {
-        const mayPass = setbackOf(error) !== undefined && (timeLeftMs() ?? 0) > LAST_MS;
-        if ((tries >= TRIES && !mayPass) || error instanceof Refusal) throw error;
-        await engine.clock.sleep(fitWaitMs(Math.min(LONGEST_PAUSE_MS, 100 * 2 ** tries)));
-      }
-    }
+    return await repeat(engine, call, (error, tries) => tries < TRIES || mayPass(error));
   } finally {
     end?.();
   }
+}
+
+/**
+ * For a call that the function makes, and that is safe to repeat. A throttle or an outage is sat out until `signal`
+ * aborts, on the function's own time: one without steps must not be replayed for it.
+ */
+export function sitOut<Result>(engine: Engine, signal: AbortSignal, call: () => Promise<Result>): Promise<Result> {
+  return repeat(engine, call, (error, tries) => {
+    if (!mayPass(error) || signal.aborted) return false;
+    // If the function times out over it, nothing else names the cause.
+    if (tries === 1) engine.log.warn("A call of ctx waits for AWS", { error });
+    return true;
+  });
 }

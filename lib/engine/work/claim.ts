@@ -90,7 +90,7 @@ export async function startRun(
   if (!run) return void (await admission.giveUp());
   try {
     await admission.start();
-    return await execute(engine, invocation, run, keyed.parsed);
+    return await execute(engine, invocation, run, keyed.parsed, admission);
   } finally {
     await admission.leave();
   }

@@ -1,5 +1,5 @@
 import type { Callback, CallbackOptions } from "../../function/callback.ts";
-import type { Context, Enqueue, LogLevel, SendEvent, Steps } from "../../function/context.ts";
+import type { Context, Enqueue, FileInfo, LogLevel, SendEvent, Steps } from "../../function/context.ts";
 import { CALLS } from "../../function/original.ts";
 import { readCalls } from "../../rules/calls/calls.ts";
 import { DEFAULT_USER } from "../../rules/catalog.ts";
@@ -27,6 +27,7 @@ import type { Replay } from "../steps/replay.ts";
 import { runStep } from "../steps/run.ts";
 import { eventStep, sleepStep } from "../steps/waits.ts";
 import { checkFunction, nameOf } from "../storage/functions.ts";
+import { sitOut } from "../storage/insist.ts";
 import { loadPayload } from "../storage/payloads.ts";
 import { mask, maskJson, readSecret } from "../storage/secrets.ts";
 import { storeOf } from "../storage/store.ts";
@@ -43,6 +44,10 @@ function idMaker({ id, order }: RunRecord): IdMaker {
     calls.set(place, count + 1);
     return derivedId(place, count);
   };
+}
+
+function patiently<Result>({ engine, lease }: Attempt, call: () => Promise<Result>): Promise<Result> {
+  return sitOut(engine, lease.abort.signal, call);
 }
 
 function stepsOf(attempt: Replay, ctx: () => Context): Steps {
@@ -67,7 +72,9 @@ function stepsOf(attempt: Replay, ctx: () => Context): Steps {
   };
 }
 
-function enqueueOf({ engine, lease: { run } }: Attempt, idFor: IdMaker): Enqueue {
+function enqueueOf(attempt: Attempt, idFor: IdMaker): Enqueue {
+  const { engine } = attempt;
+  const { run } = attempt.lease;
   return async (fn, input, options = {}) => {
     const functionName = nameOf(fn);
     checkNames("enqueue", options, ENQUEUE_OPTIONS);
@@ -77,26 +84,28 @@ function enqueueOf({ engine, lease: { run } }: Attempt, idFor: IdMaker): Enqueue
     const calls = readCalls(options.calls, undefined);
     const request = { ...options, id, functionName, input, calls, user: run.user, depth };
     try {
-      await checkFunction(engine, functionName);
-      return { id: (await enqueue(engine, request)).id };
+      await patiently(attempt, () => checkFunction(engine, functionName));
+      return { id: (await patiently(attempt, () => enqueue(engine, request))).id };
     } catch (error) {
       // A replay judges nothing again: by now the delay may be negative, or the function removed.
       const isJudged = error instanceof Refusal && error.code !== 409;
-      const started = isJudged && (await getRun(engine, idOf(request) ?? id));
+      const started = isJudged && (await patiently(attempt, () => getRun(engine, idOf(request) ?? id)));
       if (!started) throw error;
       return { id: started.id };
     }
   };
 }
 
-function sendEventOf({ engine, lease: { run } }: Attempt, idFor: IdMaker): SendEvent {
+function sendEventOf(attempt: Attempt, idFor: IdMaker): SendEvent {
+  const { engine } = attempt;
+  const { run } = attempt.lease;
   return async (given) => {
     const event = checkEvent(given);
     const id = idFor("event", event.name, event.key ?? "", event.data ?? "");
     const depth = (run.depth ?? 0) + 1;
     checkDepth(depth);
     const user = run.user === DEFAULT_USER ? undefined : run.user;
-    return { id: await sendEvent(engine, event, { id, user, depth, senderId: run.id }) };
+    return { id: await patiently(attempt, () => sendEvent(engine, event, { id, user, depth, senderId: run.id })) };
   };
 }
 
@@ -107,6 +116,8 @@ export function contextOf(attempt: Replay, fn: SecretReader): Context {
   const store = storeOf(engine, run.functionName);
   const tracked = <Call extends (...given: never[]) => Promise<unknown>>(call: Call): Call =>
     ((...given) => journal.trackCall(call(...given))) as Call;
+  const repeatable = <Call extends (...given: never[]) => Promise<unknown>>(call: Call): Call =>
+    tracked(((...given) => patiently(attempt, () => call(...given))) as Call);
   const logAt = (level: LogLevel) => (message: string, data?: unknown) => {
     if (!journal.isReplaying) log.add(level, message, data);
   };
@@ -132,14 +143,16 @@ export function contextOf(attempt: Replay, fn: SecretReader): Context {
     enqueue: tracked(enqueueOf(attempt, idFor)),
     sendEvent: tracked(sendEventOf(attempt, idFor)),
     step: stepsOf(attempt, () => ctx),
-    store: { get: tracked(store.get), set: tracked(store.set), delete: tracked(store.delete) },
+    store: { get: repeatable(store.get), set: repeatable(store.set), delete: repeatable(store.delete) },
     files: {
       put: tracked((name, data, options) => {
         lease.wroteParts = true;
-        return putFile(engine, run, name, data, options);
+        const put = (): Promise<FileInfo> => putFile(engine, run, name, data, options);
+        // A stream can be read only once.
+        return Symbol.asyncIterator in Object(data) ? put() : patiently(attempt, put);
       }),
     },
-    secret: tracked(async (name) => {
+    secret: repeatable(async (name) => {
       checkMayRead(fn, name);
       return readSecret(engine, name);
     }),
@@ -148,8 +161,9 @@ export function contextOf(attempt: Replay, fn: SecretReader): Context {
       const fields = { event: "notice", runId: run.id, functionName: run.functionName };
       if (!journal.isReplaying)
         engine.log.info("Notice", { ...fields, title: mask(engine, notice.title), text: mask(engine, notice.message) });
-      await notify(engine, idFor("notify", notice.title, notice.message), notice);
+      const id = idFor("notify", notice.title, notice.message);
+      await patiently(attempt, () => notify(engine, id, notice));
     }),
   };
-  return Object.defineProperty(ctx, CALLS, { value: () => loadPayload(engine, run.calls) });
+  return Object.defineProperty(ctx, CALLS, { value: () => patiently(attempt, () => loadPayload(engine, run.calls)) });
 }

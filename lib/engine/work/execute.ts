@@ -6,6 +6,7 @@ import { namedError } from "../attempt/failures.ts";
 import { startHeartbeat } from "../attempt/heartbeat.ts";
 import type { Invocation } from "../attempt/lease.ts";
 import type { Engine } from "../engine.ts";
+import type { Admission } from "../gates/admit.ts";
 import { toItem } from "../runs/item.ts";
 import type { Running, RunRecord } from "../runs/record.ts";
 import { keepSteps, stepsFor } from "../steps/kept.ts";
@@ -68,6 +69,7 @@ export async function execute(
   invocation: Invocation,
   run: RunRecord<Running>,
   parsed?: Input,
+  admission?: Admission,
 ): Promise<Look[]> {
   const { definition } = invocation;
   const retry = run.retry ?? definition.options.retry;
@@ -76,6 +78,7 @@ export async function execute(
   // Read before the function's time begins. If that fails, the attempt does.
   const loading = parsed ? Promise.resolve(async () => parsed) : loadInput(engine, definition, run);
   await loading.catch(() => {});
+  await admission?.awaitTurn();
   if (isTooLate(engine, invocation, run)) return handBack(engine, run);
   const [attempt, ctx] = begin(engine, invocation, run, steps);
   const { lease, journal, stream } = attempt;

@@ -22,6 +22,8 @@ import type { Outcome } from "./outcome.ts";
 
 /** The end of `aroundRun` gets this much of the time that is kept for recording the outcome. */
 const AROUND_MS = 500;
+/** A step that is being saved as the time ends gets all of that time but this. */
+const RECORD_MS = 1000;
 
 /** False if the time was up first. The work then goes on until the process is ended. */
 export async function within(
@@ -83,7 +85,10 @@ async function runInTime(...[attempt, ctx, invocation, body]: Work): Promise<Out
     outcome = await Promise.race([asFunction(ctx, body), journal.halted]);
     await journal.close();
   };
-  if (!(await within(engine, invocation, budget.leftMs, work()))) void journal.close();
+  if (!(await within(engine, invocation, budget.leftMs, work()))) {
+    void journal.close();
+    await within(engine, invocation, invocation.deadline - RECORD_MS - engine.clock.now(), budget.ownCallsEnded());
+  }
   cancelWarning();
   if (lease.strays.size > 0) invocation.overran = true;
   const { aborted, reason } = lease.abort.signal;
