@@ -1,3 +1,4 @@
+import { FatalError } from "cog-workflows";
 import { describe, expect, test } from "vitest";
 import { awsError } from "../../lib/testing/service.ts";
 import { deploy, fn, range } from "../support/deployment.ts";
@@ -186,5 +187,33 @@ describe("with a rateLimit,", () => {
       spoil(cog, 5000, ({ input }) => isClaimed && input.Key?.sk.S === "gate", outage);
     });
     expect(starts).toHaveLength(1);
+  });
+});
+
+describe("an undo has its whole time, and ends once,", () => {
+  const isUndoStep =
+    (status) =>
+    ({ input }) =>
+      input.Item?.type?.S === "undo" && input.Item.status.S === status;
+  const isUndoClaim = ({ input }) => JSON.stringify(input.Item?.undoing ?? "").includes("lease");
+  const unanswered = (perform) => perform().then(outage, outage);
+
+  test.each([
+    ["after its steps were slow to read", "5s", ({ operation }, isOver) => isOver && operation === "Query"],
+    ["after its start was slow to save", "5s", isUndoStep("waiting")],
+    ["after its end was slow to save", "5s", isUndoStep("succeeded")],
+    ["after its claim was stored but not answered", "15m", isUndoClaim, unanswered],
+  ])("%s", async (_, timeout, matches, fault = undefined) => {
+    let [isOver, undos] = [false, 0];
+    const undo = () => cog.world.sleep("4s").then(() => undos++);
+    const book = async (_, { step }) => {
+      await step.run("book", () => 1, { undo });
+      isOver = true;
+      throw new FatalError("No");
+    };
+    const cog = deploy([fn("work", book, { timeout, retry: { attempts: 1 } })], { harsh: true });
+    spoil(cog, 2500, (call) => call.process.role === "work" && matches(call, isOver), fault);
+    const run = await cog.after("2m", await cog.client.start("work", {}));
+    expect([run.undo, undos]).toEqual(["succeeded", 1]);
   });
 });

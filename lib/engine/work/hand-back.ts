@@ -1,4 +1,5 @@
 import { timeoutMsOf } from "../../function/options.ts";
+import type { Attempt } from "../attempt/attempt.ts";
 import type { Invocation } from "../attempt/lease.ts";
 import type { Engine } from "../engine.ts";
 import { changeRun } from "../runs/change.ts";
@@ -19,6 +20,11 @@ const MAX_EXCUSES = 5;
 
 export function mayBeExcused(run: RunRecord): boolean {
   return (run.excused ?? 0) < MAX_EXCUSES;
+}
+
+/** The run's count once it is suspended: one more if Cog's own calls made its time run out. */
+export function excusedAfter({ budget, lease }: Attempt): number | undefined {
+  return budget.wasHeldUp && lease.abort.signal.aborted ? (lease.run.excused ?? 0) + 1 : undefined;
 }
 
 /** What a function that began now could have. */

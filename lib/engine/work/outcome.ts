@@ -15,6 +15,7 @@ import type { Halt } from "../steps/journal.ts";
 import { soon } from "../storage/hints.ts";
 import { insist } from "../storage/insist.ts";
 import { storePayload } from "../storage/payloads.ts";
+import { excusedAfter } from "./hand-back.ts";
 
 /** How an invocation's work on a run came to an end. A result is JSON text. */
 export type Outcome = (Halt & Pick<RunRecord, "blame">) | { type: "returned"; result: string };
@@ -102,7 +103,7 @@ export async function recordOutcome(
   outcome: Outcome,
   retry: RetryOptions | undefined,
 ): Promise<RunChange> {
-  const { engine, lease, log, budget } = attempt;
+  const { engine, lease, log } = attempt;
   if (lease.isLost) return stepAside(attempt);
   let change: Change;
   if (outcome.type === "returned") change = await afterReturn(attempt, outcome.result);
@@ -112,8 +113,7 @@ export async function recordOutcome(
   const inline = log.offerInline();
   // Before the outcome, so that whoever sees the run ended finds its whole log.
   if (inline === undefined) await log.flush();
-  const isExcused = outcome.type === "suspended" && budget.wasHeldUp && lease.abort.signal.aborted;
-  const excused = isExcused ? (lease.run.excused ?? 0) + 1 : undefined;
+  const excused = outcome.type === "suspended" ? excusedAfter(attempt) : undefined;
   const decide = lease.guard((run) => change({ ...run, log: inline ?? run.log, excused }));
   const recorded = await insist(engine, () => changeRun(engine, lease.run, decide));
   return recorded.changed ? reported(engine, recorded) : stepAside(attempt);

@@ -16,8 +16,9 @@ import { readSteps } from "../steps/record.ts";
 import { type Recalled, recallUndos, runUndos } from "../steps/undo.ts";
 import { pauseOn, readFlags } from "../storage/flags.ts";
 import { type Look, lookAgain } from "../storage/hints.ts";
-import { insist } from "../storage/insist.ts";
+import { insist, ownWaits } from "../storage/insist.ts";
 import type { Claim } from "./claim.ts";
+import { excusedAfter, isTooLate, mayBeExcused } from "./hand-back.ts";
 import { loadInput } from "./input.ts";
 import { begin, extend, runToOutcome } from "./invoke.ts";
 import type { Outcome } from "./outcome.ts";
@@ -48,15 +49,20 @@ export async function endUndo(engine: Engine, run: RunRecord, faults: string[]):
   }
   const fields = { event: "undo", runId, functionName, undo, error: faults[0] };
   engine.log[faults.length > 0 ? "error" : "info"](`undo ${undo}`, fields);
-  const looks = await record(engine, run, (now) => undone(engine, now, undo));
+  const looks = await record(engine, run, (now) => undone(engine, { ...now, excused: undefined }, undo));
   // If this is lost, the gate's own next look opens it.
   if (run.isSingleton) await lookAgain(engine, undoGate(runId));
   return looks;
 }
 
-function later(engine: Engine, run: RunRecord, dueAt: number, failed = 0): Promise<Look[]> {
+function later(
+  engine: Engine,
+  run: RunRecord,
+  dueAt: number,
+  { failed = 0, excused }: { failed?: number; excused?: number } = {},
+): Promise<Look[]> {
   return record(engine, run, (now, { round, failures }) =>
-    withUndoing(now, { round, failures: failures + failed, dueAt }),
+    withUndoing({ ...now, excused }, { round, failures: failures + failed, dueAt }),
   );
 }
 
@@ -69,6 +75,11 @@ async function work(engine: Engine, invocation: Invocation, run: RunRecord, clai
   const state: Running = { ...claim, status: "running", leasedAt: engine.clock.now() };
   const leased = { ...run, state, round, paused: undefined, attempt: run.attempt + failures };
   const steps = await insist(engine, () => readSteps(engine, run));
+  // Read before the time begins. If that fails, the replay does.
+  const loading = loadInput(engine, invocation.definition, run);
+  await loading.catch(() => {});
+  if (isTooLate(engine, invocation, run))
+    return later(engine, run, engine.clock.now(), { excused: (run.excused ?? 0) + 1 });
   const [replay, ctx] = begin(engine, invocation, leased, steps, "recall");
   ctx.run.attempt = run.attempt;
   const attempt = { ...replay, journal: new Journal(engine, replay.lease, steps, "undo") };
@@ -82,7 +93,7 @@ async function work(engine: Engine, invocation: Invocation, run: RunRecord, clai
   let recalled: Recalled | undefined;
   const faults: string[] = [];
   const undoAll = async (): Promise<Outcome> => {
-    const getInput = await loadInput(engine, invocation.definition, run);
+    const getInput = await loading;
     recalled = await recallUndos(replay, steps, async () => {
       replay.journal.watch();
       await extend(replay, ctx);
@@ -94,8 +105,8 @@ async function work(engine: Engine, invocation: Invocation, run: RunRecord, clai
     faults.push(...missing, ...(await runUndos(attempt, recalled, retry)));
     return { type: "returned", result: "null" };
   };
-  const outcome = await runToOutcome(attempt, ctx, invocation, () =>
-    undoAll().catch((error: unknown) => ({ type: "threw", error })),
+  const outcome = await ownWaits.run(mayBeExcused(run) ? attempt.budget.startOwnCall : undefined, () =>
+    runToOutcome(attempt, ctx, invocation, () => undoAll().catch((error: unknown) => ({ type: "threw", error }))),
   );
   void replay.journal.close();
   if (recalled?.isAtWork()) invocation.overran = true;
@@ -106,20 +117,23 @@ async function work(engine: Engine, invocation: Invocation, run: RunRecord, clai
   for (const fault of faults) attempt.log.add("error", fault);
   await attempt.log.flush();
   if (outcome.type === "returned" || isHopeless) return endUndo(engine, run, faults);
-  if (outcome.type === "suspended") return later(engine, run, Math.max(now, outcome.until ?? now));
-  return later(engine, run, now + backoffMs({ maxDelay: MINUTE }, stalled + 1, engine.random()), 1);
+  if (outcome.type === "suspended")
+    return later(engine, run, Math.max(now, outcome.until ?? now), { excused: excusedAfter(attempt) });
+  return later(engine, run, now + backoffMs({ maxDelay: MINUTE }, stalled + 1, engine.random()), { failed: 1 });
 }
 
 /** Claims the undo of a run, which is due, and takes it as far as one invocation can. */
 export async function undoRun(engine: Engine, invocation: Invocation, known: RunRecord, claim: Claim): Promise<Look[]> {
   if (pauseOn(await readFlags(engine), known.functionName)) return later(engine, known, engine.clock.now() + MINUTE);
-  const { item } = await reviseRun(engine, known, (run) => {
+  const take = (run: RunRecord): RunRecord | undefined => {
     const { undoing } = run;
     if (!undoing || undoing.dueAt !== known.undoing?.dueAt || undoing.lease !== known.undoing.lease) return undefined;
     // A lease that is still there has run out, so its holder died.
     const failures = undoing.failures + (undoing.lease ? 1 : 0);
     const next = { round: undoing.round, failures, lease: claim.lease, dueAt: claim.leaseUntil };
     return withUndoing({ ...run, busyUntil: undefined }, next);
-  });
+  };
+  // A claim that failed may have arrived, and the undo would then wait for its lease to end.
+  const { item } = await insist(engine, () => reviseRun(engine, known, take));
   return item?.undoing?.lease === claim.lease ? work(engine, invocation, item, claim) : [];
 }
