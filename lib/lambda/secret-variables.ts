@@ -16,6 +16,18 @@ function maskConsole(engine: Engine): void {
   }
 }
 
+/** Loggers such as winston pass the console by. */
+function maskStreams(engine: Engine): void {
+  // A metric's line has no text of the function's, and a short secret may well be a part of its numbers.
+  const hide = (text: unknown): unknown =>
+    typeof text === "string" && !text.startsWith('{"_aws":') ? mask(engine, text) : text;
+  for (const stream of [process.stdout, process.stderr]) {
+    stream.write = new Proxy(stream.write, {
+      apply: (write, self, [text, ...rest]: unknown[]) => Reflect.apply(write, self, [hide(text), ...rest]),
+    });
+  }
+}
+
 /** Puts the environment's `secretVariables` into `process.env`. Call it before any of the project's code is loaded. */
 export async function loadSecretVariables(engine: Engine): Promise<void> {
   const { secretVariables = [], secretPath } = engine.settings;
@@ -25,4 +37,5 @@ export async function loadSecretVariables(engine: Engine): Promise<void> {
   const values = await Promise.all(names.map((name) => readSecret(engine, name)));
   for (const [at, name] of names.entries()) process.env[name] = values[at];
   maskConsole(engine);
+  maskStreams(engine);
 }

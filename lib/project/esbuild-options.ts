@@ -10,7 +10,8 @@ export const LAMBDA_OPTIONS = {
   target: "node22",
   outExtension: { ".js": ".mjs" },
   logLevel: "silent",
-  // What CommonJS packages expect to find, and an ES module lacks.
-  banner: { js: 'const require=process.getBuiltinModule("node:module").createRequire(import.meta.url);' },
+  // What CommonJS packages expect to find, and an ES module lacks. esbuild does not read a banner, so a module's own
+  // `process` keeps that name, and would hide the global.
+  banner: { js: 'const require=globalThis.process.getBuiltinModule("node:module").createRequire(import.meta.url);' },
   define: { __dirname: "import.meta.dirname", __filename: "import.meta.filename" },
 } satisfies BuildOptions;

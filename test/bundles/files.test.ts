@@ -20,6 +20,8 @@ const WAYS = {
   classic: 'readFileSync(join(dirname(fileURLToPath(import.meta.url)), "letter.txt"), "utf8")',
   resolved: 'readFileSync(new URL(import.meta.resolve("./letter.txt")), "utf8")',
   above: 'readFileSync(new URL("../../assets/letter.txt", import.meta.url), "utf8")',
+  gluedAbove: 'readFileSync(__dirname + "/../../assets/letter.txt", "utf8")',
+  byRoot: '((root) => readFileSync(join(root, "assets/letter.txt"), "utf8"))(path.resolve(__dirname, "../.."))',
   computed: 'readFileSync(join(import.meta.dirname, "mails", name + ".txt"), "utf8")',
   // biome-ignore lint/suspicious/noTemplateCurlyInString: it is the function's source
   computedUrl: 'readFileSync(new URL(`./mails/${name}.txt`, import.meta.url), "utf8")',
@@ -51,6 +53,18 @@ const project = makeProject({
   "lib/mail/read.ts": `${IMPORTS}\nexport const letter = readFileSync(new URL("./a b#.txt".replace("#", "%23"), import.meta.url), "utf8");`,
   "lib/mail/a b#.txt": "Dear Ada",
   "functions/onLoad.ts": source("onLoad", "run: () => letter", 'import { letter } from "../lib/mail/read.ts";'),
+  "lib/paths.ts": `${IMPORTS}\nexport const ROOT = join(import.meta.dirname, "..");`,
+  "letters/first.txt": "Dear Ada",
+  "functions/sharedRoot.ts": source(
+    "sharedRoot",
+    'run: ({ name }) => readFile(join(ROOT, "letters", name + ".txt"), "utf8")',
+    `${IMPORTS}\nimport { ROOT } from "../lib/paths.ts";`,
+  ),
+  "views/page.ejs": "<%- include('parts/head') %>",
+  "views/parts/head.ejs": '<%- include("../style.css") %>',
+  "views/style.css": "",
+  "views/unused.ejs": "",
+  "functions/page.ts": source("page", 'run: () => readFile(new URL("../views/page.ejs", import.meta.url))', IMPORTS),
   "functions/forgets.ts": source("forgets", 'run: () => readFile("assets/draft.md", "utf8")', IMPORTS),
   "templates/mail/welcome.html": "Welcome",
   "templates/mail/old.html": "unused",
@@ -71,7 +85,7 @@ beforeAll(async () => {
 });
 afterAll(project.remove);
 
-test.each([...Object.keys(WAYS), "onLoad"])("a file beside the code is shipped: %s", (way) => {
+test.each([...Object.keys(WAYS), "onLoad", "sharedRoot"])("a file beside the code is shipped: %s", (way) => {
   expect(runAlone(build.bundles.workers[way], { name: "first" })).toBe("Dear Ada");
 });
 
@@ -81,6 +95,14 @@ test("a bundle has no file that its function does not read", () => {
   ]);
   for (const bundle of [build.bundles.api, ...Object.values(build.bundles.workers)])
     expect(filesIn(bundle)).not.toContain(".env");
+});
+
+test("a template goes with those that it includes", () => {
+  expect(
+    filesIn(build.bundles.workers.page)
+      .filter((name) => /\.(ejs|css)$/.test(name))
+      .sort(),
+  ).toEqual(["views/page.ejs", "views/parts/head.ejs", "views/style.css"]);
 });
 
 test("include ships files at their paths from the working directory, and packages", () => {
@@ -93,12 +115,14 @@ test("include ships files at their paths from the working directory, and package
 test("an include that matches nothing, or would ship .env, is refused", async () => {
   using other = makeProject({
     ".env": "TOKEN=a long secret",
-    "functions/a.ts": source("a", 'include: ["tempaltes/**", ".env"], run: () => null'),
+    "config/.env.production": "TOKEN=a long secret",
+    "functions/a.ts": source("a", 'include: ["tempaltes/**", ".env", "config/.env.*"], run: () => null'),
   });
   await expect(checkProject(optionsFor(other))).rejects.toMatchObject({
     faults: [
       expect.stringContaining('"tempaltes/**" matches no file'),
       expect.stringMatching(/\.env.*secretVariables/),
+      expect.stringMatching(/config\/\.env\.production.*secretVariables/),
     ],
   });
 });

@@ -30,6 +30,11 @@ const project = makeProject({
     "travels",
     "run: () => new Function('return (' + (() => { const double = (n) => 2 * n; return double(2); }) + ')()')()",
   ),
+  "functions/shadows.ts": source(
+    "shadows",
+    "run: () => [process.name, URL.name, typeof import.meta.dirname]",
+    "function process() {}\nfunction URL() {}",
+  ),
   "functions/mail.tsx": source("mail", "run: () => <Hello to='Ada' />", 'import { Hello } from "./Hello.tsx";'),
   "functions/Hello.tsx": "export const Hello = ({ to }) => <p>{to}</p>;",
   "functions/decorated.ts": source(
@@ -54,9 +59,17 @@ test("a function's text can be run elsewhere, as by a browser", () => {
   expect(runAlone(build.bundles.workers.travels)).toBe(4);
 });
 
+test("a module may call something of its own process or URL", () => {
+  expect(runAlone(build.bundles.workers.shadows)).toEqual([
+    expect.stringMatching(/^process/),
+    expect.stringMatching(/^URL/),
+    "string",
+  ]);
+});
+
 test("a .tsx file is a function, and a component beside it is not", () => {
   expect(runAlone(build.bundles.workers.mail)).toEqual(["p", "Ada"]);
-  expect(build.functions.map(({ name }) => name)).toEqual(["decorated", "mail", "names", "travels"]);
+  expect(build.functions.map(({ name }) => name)).toEqual(["decorated", "mail", "names", "shadows", "travels"]);
 });
 
 test("emitDecoratorMetadata is named where a file has a decorator", () => {

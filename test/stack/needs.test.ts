@@ -22,6 +22,7 @@ beforeAll(() => {
     "functions/charge.ts": `${need("STRIPE_KEY")}${need("BUCKET")}
       if (process.env.ONLY_IN_THE_SHELL) throw new Error("saw the shell");
       console.log("key:", process.env.STRIPE_KEY, process.env.STRIPE_KEY.length);
+      process.stdout.write("raw: " + process.env.STRIPE_KEY + "\\n");
       ${functionFile(
         "charge",
         `secrets: ["tax/token"], run: () => null,
@@ -136,7 +137,7 @@ test("a deployed worker reads its secret variables from SSM before its file load
   );
   parameters["/cog/dev/secrets/STRIPE_KEY"] = "sk_live_12345";
   expect(await pool.invoke({ Records: [] })).toMatchObject({ result: { batchItemFailures: [] } });
-  await expect.poll(() => lines).toContain("key: [secret] 13");
+  await expect.poll(() => lines).toEqual(expect.arrayContaining(["key: [secret] 13", "raw: [secret]"]));
 }, 30_000);
 
 function faultOf(files, props = {}) {

@@ -2,6 +2,7 @@ import { existsSync, readFileSync, statSync } from "node:fs";
 import { basename, dirname, extname, isAbsolute, join, parse, resolve, sep } from "node:path";
 import { transform } from "esbuild";
 import { filesUnder, findPackage, type Installed, packageNameOf } from "./installed.ts";
+import { foldersAbove } from "./spelled.ts";
 
 /** What a module reaches by its own place on the disk, which bundling would lose. */
 export interface Beside {
@@ -9,6 +10,8 @@ export interface Beside {
   packages: Installed[];
   /** Files that it names, and that are not there. */
   missing: string[];
+  /** Folders that it may hand to other code, as with `export const ROOT = join(import.meta.dirname, "..")`. */
+  folders: string[];
 }
 
 const CODE = /\.[cm]?[jt]sx?$/;
@@ -18,6 +21,10 @@ const SECRETS = /^\.env(\.|$)/;
 const WILDCARD = "\x1a";
 const FILE_NAME = /["'`](\.\.?\/[^"'`$\n]{1,200}|\w[\w ./-]{0,200}\.\w+)(?=["'`])/g;
 const COMPUTED_URL = /new URL\(\s*[^\s"'`]/;
+/** A path that ends at a folder above, which nft leaves alone. */
+const CLIMBS = /["'`/]\.\.\/?(["'`]|\$\{)|dirname\((\w+\.)?dirname\(|dirname\((__|import\.meta\.)dirname/;
+/** A path that is glued together, and so keeps its `..`. */
+const PASSES_THROUGH = /(\}|\+["'`])\/?\.\.["'`/]/;
 
 /** As JavaScript with no comments, which is what nft and a search for calls can read. */
 export async function plainCode(path: string, text: string): Promise<string> {
@@ -101,14 +108,17 @@ export async function traceBeside(module: string, dir: string, bundled: Readonly
     COMPUTED_URL.test(code.match(/new URL\([^;]{0,80}?import\.meta\.url/g)?.join() ?? "") ||
     (traced.length === 0 && (named.has(folder) || named.has(join(folder, sep))));
   const isSpelled = (path: string): boolean => /^\.\w+$/.test(extname(path)) && code.includes(basename(path));
+  const above = foldersAbove(module, dir);
   const startsItself = /Worker\(|fork\(/.test(code) && traced.length === 0;
   return {
     files: [
       ...spelled,
       ...traced.map((path) => resolve(base, path)),
       ...(readsAny ? neighboursOf(module, dir) : []),
-      ...(startsItself ? [module] : []),
+      // The way up leads through the module's folder, and a bundle has no empty one.
+      ...(startsItself || PASSES_THROUGH.test(code) ? [module] : []),
     ],
+    folders: CLIMBS.test(code) || above.length === 1 ? above : [],
     packages,
     missing: [...named].filter(
       (path) =>

@@ -18,7 +18,7 @@ const COGS_OWN = /^((index|function(-\d+)?|(cog|chunk|shared)-[\w-]+)\.mjs(\.map
 const UNFIT: [RegExp, string][] = [
   [COGS_OWN, "a file of Cog's has that name in the bundle. Rename or move it"],
   [/^\.\.\//, "it is outside the project. Read it beside the code, with import.meta.dirname"],
-  [/^\.env$/, "it holds secrets. List those in secretVariables of cdk.json"],
+  [/(^|\/)\.env(\.(?!example$|sample$)[^/]+)?$/, "it holds secrets. List those in secretVariables of cdk.json"],
 ];
 const REFINES = /\.(refine|superRefine|transform|check|custom|preprocess)\(/;
 

@@ -10,6 +10,7 @@ import {
   packageNameOf,
 } from "./installed.ts";
 import { SHIPPED } from "./plan.ts";
+import { spelledUnder, withPartials } from "./spelled.ts";
 import { isCogsOwn, LOADS_BY_NAME, type Survey } from "./survey.ts";
 import type { Root } from "./tree.ts";
 
@@ -39,10 +40,13 @@ function namedIn(file: string, text: string, loaders: readonly Root[]): Installe
   const { dependencies = {} } = manifestAbove(dirname(file));
   const loadsByName = text.includes("createRequire") || LOADS_BY_NAME.test(text);
   if (loaders.length === 0 && !loadsByName) return [];
-  return [...text.matchAll(LITERAL)].flatMap(([, lead = "", name = ""]) => {
+  const literals = [...text.matchAll(LITERAL)];
+  // With `import Stripe from "stripe"`, the same word elsewhere is most likely the name of a secret or a function.
+  const imported = new Set(literals.flatMap(([, lead, name]) => (lead?.startsWith("from") ? name : [])));
+  return literals.flatMap(([, lead = "", name = ""]) => {
     const isBundled = /^(from|import)/.test(lead) || (lead.startsWith("require(") && !text.includes("createRequire"));
     const isPlugin = loaders.some((loader) => name.startsWith(`${loader.name}-`));
-    const isMeant = lead !== "" || isPlugin || Object.hasOwn(dependencies, name);
+    const isMeant = lead !== "" || isPlugin || (Object.hasOwn(dependencies, name) && !imported.has(name));
     return (!isBundled && isMeant && !/^(node|cog-workflows)$/.test(name) && findPackage(name, dirname(file))) || [];
   });
 }
@@ -86,9 +90,12 @@ export function needsOf(entry: string, { inputs }: Metafile, survey: Survey): Ne
   }
 
   const loaders = [...needs.packages, ...[...needs.external.values()].flatMap((one) => (one ? rootOf(one) : []))];
+  const sources = needs.modules.map((file) => survey.modules.get(file)?.text).join("\n");
   for (const file of needs.modules) {
     const { text = "", beside } = survey.modules.get(file) ?? {};
-    for (const path of beside?.files ?? []) needs.files.set(`${beside?.placeOf(path)}`, path);
+    const spelled = beside?.folders.length ? spelledUnder(beside.folders, sources) : [];
+    for (const path of withPartials([...(beside?.files ?? []), ...spelled]))
+      needs.files.set(`${beside?.placeOf(path)}`, path);
     needs.packages.push(...[...(beside?.packages ?? []), ...namedIn(file, text, loaders)].map((one) => rootOf(one)));
   }
   needs.hasImports ||= needs.packages.length + needs.external.size > 0;

@@ -60,9 +60,9 @@ function wholePackages({ whole }: Plan, external: readonly string[]): Plugin {
 }
 
 // On the banner's one line. A module that is not placed is told the bundle's own place, as Node would tell it.
-const PLACE = `function __cog_place(path){const url=new URL(path,import.meta.url).href,
+const PLACE = `function __cog_place(path){const url=new globalThis.URL(path,import.meta.url).href,
 filename=require("node:url").fileURLToPath(url);return{url,filename,dirname:require("node:path").dirname(filename),
-resolve:(name)=>name[0]==="."?new URL(name,url).href:import.meta.resolve(name),
+resolve:(name)=>name[0]==="."?new globalThis.URL(name,url).href:import.meta.resolve(name),
 requireResolve:require("node:module").createRequire(url).resolve}}
 var __cog_meta=__cog_place(import.meta.url);`.replaceAll("\n", "");
 
