@@ -5,6 +5,7 @@ import { expect, test } from "vitest";
 import { FORMAT_VERSION } from "../../lib/aws/table.ts";
 import { createKey } from "../../lib/engine/keys/keys.ts";
 import { deploy, echo, fn } from "../support/deployment.ts";
+import * as second from "./second.ts";
 
 // Each v*.jsonl is all that a release had stored in the middle of its work, and must never be edited. For a new
 // format, `COG_CAPTURE=1 npx vitest run test/formats` writes one more.
@@ -13,6 +14,7 @@ const LARGE = "x".repeat(2100);
 let charges = 0;
 
 const functions = [
+  ...second.functions,
   echo,
   fn("order", async (_, ctx) => {
     ctx.log.info("ordered");
@@ -34,7 +36,8 @@ const functions = [
 ];
 
 async function capture() {
-  const { world, client, http, run } = deploy(functions);
+  const cog = deploy(functions);
+  const { world, client, http, run } = cog;
   const { key } = await world.inProcess("operator", (engine) =>
     createKey(engine, { name: "old", role: "read", user: "ada" }),
   );
@@ -61,6 +64,7 @@ async function capture() {
     ["broken", 1],
   ])
     await run(name, input);
+  const kept = await second.begin(cog);
   await client.start("echo", "later", { delay: "1d" });
   await client.start("echo", "queued");
   const messages = [...world.queues.byName].flatMap(([queue, { messages }]) => {
@@ -70,7 +74,7 @@ async function capture() {
     return taken;
   });
   return [
-    { now: world.now, key },
+    { now: world.now, key, ...kept },
     ...[...world.table.items.values()].map((item) => ({ item })),
     ...[...world.bucket.objects].map(([object, bytes]) => ({ object, text: bytes.toString() })),
     ...world.scheduler
@@ -95,11 +99,13 @@ const captures = globSync("v*.jsonl", { cwd: import.meta.dirname });
 test("the present format has a capture", () => expect(captures).toContain(`v${FORMAT_VERSION}.jsonl`));
 
 test.each(captures)("what %s holds opens whole, and its work is finished", async (file) => {
-  const [{ now, key }, ...rows] = readFileSync(join(import.meta.dirname, file), "utf8")
+  const [{ now, key, ...rest }, ...rows] = readFileSync(join(import.meta.dirname, file), "utf8")
     .trim()
     .split("\n")
     .map((line) => JSON.parse(line));
-  const { world, client, http, runs } = deploy(functions, { now: now + 1, seed: 2 });
+  const cog = deploy(functions, { now: now + 1, seed: 2 });
+  const { world, client, http, runs } = cog;
+  const hasSecond = file !== "v1.jsonl";
   await world.table.ready;
   for (const { item, object, text, schedule, queue, body, at } of rows) {
     if (item) await world.table.call("PutItem", { TableName: world.settings.tableName, Item: item });
@@ -115,7 +121,9 @@ test.each(captures)("what %s holds opens whole, and its work is finished", async
   await client.start("settled", 2);
   await client.runs.retry((await runs({ status: "failed" }))[0].id);
   await http("POST", "/v1/functions/held/resume");
+  if (hasSecond) await second.goOn(cog, rest);
   await world.advance("2d");
+  if (hasSecond) await second.check(cog);
 
   expect(
     (await runs())
@@ -125,6 +133,7 @@ test.each(captures)("what %s holds opens whole, and its work is finished", async
       )
       .sort(),
   ).toEqual([
+    ...(hasSecond ? second.OUTCOMES : []),
     'broken "mended"',
     'echo "later"',
     'echo "queued"',
