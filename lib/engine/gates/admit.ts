@@ -16,9 +16,6 @@ import { keepTime, roomAt } from "./timer.ts";
 import { attend } from "./usher.ts";
 import { placeOf, readLine } from "./waiters.ts";
 
-/** A start that a run gave back for want of a slot is offered to another after this long. */
-const REOFFER_MS = 1000;
-
 /** Takes a run through all that may hold it back, before it is claimed, so that waiting spends no attempt. */
 export class Admission {
   /** What the claim writes to the run. */
@@ -172,6 +169,6 @@ export class Admission {
     if (offer.gate !== this.#rate?.rules.pk) return lookAgain(engine, gateKey(offer.gate));
     // Offering it at once could keep every start on offer to runs with no slot, and none for the run that has one.
     const gate = await dropHolds(engine, this.#rate.rules, [offer.hold]);
-    if (gate) await keepTime(engine, gate, engine.clock.now() + REOFFER_MS);
+    if (gate) await keepTime(engine, gate);
   }
 }

@@ -9,6 +9,9 @@ import { inLinesOf } from "./watch.ts";
 const CHECK_MS = 20_000;
 const MIN_GAP_MS = 100;
 
+/** A start that a run gave back for want of a slot is offered to another after this long. */
+const REOFFER_MS = 1000;
+
 /** A rate's offers are few, since each start is billed on all of them. */
 const MAX_OFFERS = 32;
 
@@ -30,8 +33,9 @@ export function nextLookAt(engine: Engine, gate: Gate): number {
   if (!gate.hasLine) return Math.max(bySweeper(engine), buckets.at(-1)?.until ?? 0);
   if (gate.type !== "rate") return now + CHECK_MS;
   const roomAgainAt = Math.max(now + MIN_GAP_MS, buckets[0]?.until ?? now + CHECK_MS);
+  if (roomAt(gate, now) > 0) return Math.min(roomAgainAt, now + REOFFER_MS);
   // A spent rate costs nothing until it has room again, once a look has put it under its function's watch.
-  const isIdle = gate.parentKey && !gate.offers && roomAt(gate, now) <= 0;
+  const isIdle = gate.parentKey && !gate.offers;
   return isIdle ? roomAgainAt : Math.min(roomAgainAt, now + CHECK_MS);
 }
 
@@ -48,11 +52,11 @@ export async function moveLook(engine: Engine, gate: Gate, dueAt: number): Promi
   return moved;
 }
 
-/** Sees to it that a gate with a line is listed, and is looked at in time or by `latest`. */
-export async function keepTime(engine: Engine, known: Gate, latest: number = Number.POSITIVE_INFINITY): Promise<Gate> {
+/** Sees to it that a gate with a line is listed, and is looked at in time. */
+export async function keepTime(engine: Engine, known: Gate): Promise<Gate> {
   let gate: Gate | undefined = known;
   while (gate?.hasLine) {
-    const dueAt = Math.min(nextLookAt(engine, gate), latest);
+    const dueAt = nextLookAt(engine, gate);
     // Clocks differ a little, and a look that is about to come will do.
     if (gate.parentKey && (gate.dueAt ?? 0) <= dueAt + MIN_GAP_MS) return gate;
     const moved = await moveLook(engine, gate, dueAt);

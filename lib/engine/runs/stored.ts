@@ -25,7 +25,8 @@ export async function saveRun(engine: Engine, next: RunRecord, previous?: RunRec
   const item = await save(engine, toItem(next), previous);
   // Whatever keeps a run from taking up its offer, the gate is told. A worker that claims or parks it does that itself.
   const offer = previous?.state.status === "queued" ? previous.state.slot : undefined;
-  const isDropped = next.state.status === "queued" ? !next.state.parkedAt && !next.state.slot : !isRunning(next);
+  const { state } = next;
+  const isDropped = state.status === "queued" ? !state.parkedAt && state.slot?.hold !== offer?.hold : !isRunning(next);
   if (item && offer && isDropped) await lookAgain(engine, { pk: offer.gate, sk: "gate" });
   return item && { ...next, rev: item.rev };
 }
