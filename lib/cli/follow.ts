@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Command } from "commander";
 import type { LogLine, Page, Run } from "../api/shapes.ts";
 import { formatDuration, indented, oneLine, type Paint, painterFor, styleOf } from "../local/terminal.ts";
@@ -7,18 +8,32 @@ import { globalsOf } from "./usage.ts";
 
 const BAR_WIDTH = 24;
 const LOG_PAGE = 500;
+/** The API waits for a run's end, but not for its undo. */
+const UNDO_POLL_MS = 500;
 
-export const hasEnded = ({ status }: Run): boolean => ["succeeded", "failed", "cancelled", "skipped"].includes(status);
+const hasEnded = ({ status }: Run): boolean => ["succeeded", "failed", "cancelled", "skipped"].includes(status);
 
 export function runTime({ startedAt, finishedAt }: Pick<Run, "startedAt" | "finishedAt">): string | undefined {
   return startedAt && finishedAt ? formatDuration(Date.parse(finishedAt) - Date.parse(startedAt)) : undefined;
+}
+
+/** Such as `queued, waits for concurrency, key "acme"`. */
+export function describeStatus({ status, paused, waitsFor, undo }: Run): string {
+  const { reason, key, runId } = waitsFor ?? {};
+  const notes = [
+    paused && "paused",
+    reason && `waits for ${reason}`,
+    key && `key ${JSON.stringify(key)}`,
+    runId && `behind ${runId}`,
+    undo === "running" && "undoing its steps",
+  ];
+  return [status, ...notes].filter(Boolean).join(", ");
 }
 
 export function printRun(run: Run): void {
   const {
     id,
     functionName,
-    status,
     attempt,
     workflowName,
     scheduledFor,
@@ -33,8 +48,9 @@ export function printRun(run: Run): void {
   printFields({
     id,
     function: functionName,
-    status,
-    undo: run.undo,
+    status: describeStatus(run),
+    undo: run.undo === "running" ? null : run.undo,
+    priority: run.priority || null,
     attempt: attempt > 1 ? attempt : null,
     workflow: workflowName,
     event: run.event && [run.event.name, run.event.key].filter(Boolean).join(", key "),
@@ -86,7 +102,7 @@ function describeProgress({ progress, status, children }: Run): string {
   return progress === null || progress === undefined ? "" : oneLine(brief(progress, 40));
 }
 
-/** Shows a run's log and progress on stderr until it ends. A terminal gets one status line, drawn over and over. */
+/** Shows a run's log and progress on stderr until it and its undo end. A terminal gets one status line, redrawn. */
 async function follow(server: Server, first: Run, { quiet }: { quiet: boolean }): Promise<Run> {
   const { stderr } = process;
   const paint = painterFor(stderr);
@@ -96,20 +112,21 @@ async function follow(server: Server, first: Run, { quiet }: { quiet: boolean })
   const erase = (): void => {
     if (redraws && shown) stderr.write(`\r${" ".repeat((stderr.columns || 80) - 1)}\r`);
   };
-  for (
-    let run = first;
-    ;
-    run = await server.request<Run>("GET", `/v1/runs/${run.id}`, { query: { wait: quiet ? 20 : 1 } })
-  ) {
+  const next = async (run: Run): Promise<Run> => {
+    if (hasEnded(run)) await sleep(UNDO_POLL_MS);
+    return server.request<Run>("GET", `/v1/runs/${run.id}`, { query: { wait: quiet ? 20 : 1 } });
+  };
+  for (let run = first; ; run = await next(run)) {
     if (!quiet) {
       const lines = await readLog(server, run.id, seen);
       seen += lines.length;
       erase();
       for (const line of lines) stderr.write(`${formatLog(line, paint)}\n`);
     }
-    if (hasEnded(run)) return run;
+    if (hasEnded(run) && run.undo !== "running") return run;
     if (quiet) continue;
-    const status = `${run.status}${run.attempt > 1 ? `, attempt ${run.attempt}` : ""} ${describeProgress(run)}`.trim();
+    const status =
+      `${describeStatus(run)}${run.attempt > 1 ? `, attempt ${run.attempt}` : ""} ${describeProgress(run)}`.trim();
     if (redraws) stderr.write(paint("cyan", status.slice(0, (stderr.columns || 80) - 1)));
     else if (status !== shown) stderr.write(`${status}\n`);
     shown = status;

@@ -12,6 +12,13 @@ const project = makeProject({
     "input: z.object({ a: z.number(), b: z.string() }).partial(), run: (input) => input",
   ),
   "functions/fails.ts": source("fails", 'retry: { attempts: 1 }, run() { throw new Error("no \\x1b[31m\\x9b luck"); }'),
+  "functions/undoes.ts": source(
+    "undoes",
+    `retry: { attempts: 1 }, debounce: { period: "1h", key: () => "k" }, async run(_, { step, log }) {
+      const undo = () => new Promise((resolve) => setTimeout(resolve, 1500)).then(() => log.info("given back"));
+      await step.run("hold", () => Promise.reject(new Error("no")), { undo });
+    }`,
+  ),
   "functions/hears.ts": source("hears", 'on: "go", run() {}'),
   "functions/works.ts": source(
     "works",
@@ -93,6 +100,17 @@ describe.concurrent("against a server", () => {
       "1 run matched, and this dry run changed none\n",
     );
     expect((await run("bulk", "delete", "--function", "fail*", "--wait")).stdout).toBe("1 run matched, 1 changed\n");
+  });
+
+  test("a run says what holds it back, and --wait stays for its undo", async ({ expect }) => {
+    const { id } = await json("run", "undoes", "--priority", "-5");
+    await eventually(async () => expect((await json("runs", "get", id)).waitsFor).not.toBeNull());
+    await run("runs", "pause", id);
+    expect((await run("runs", "get", id)).stdout).toMatch(/delayed, paused, waits for debounce, key "k"\npriority +-5/);
+    await run("runs", "cancel", id);
+    const { code, stdout, stderr } = await run("runs", "retry", id, "--wait");
+    expect([code, stdout]).toEqual([1, expect.stringMatching(/status +failed\nundo +succeeded/)]);
+    expect(stderr).toContain("given back");
   });
 
   test("bad input names each field", async ({ expect }) => {

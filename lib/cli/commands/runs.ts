@@ -4,7 +4,7 @@ import type { Command } from "commander";
 import type { Run, Step } from "../../api/shapes.ts";
 import type { FileInfo } from "../../function/context.ts";
 import { inert, styleOf } from "../../local/terminal.ts";
-import { formatLog, readLog, report, runTime } from "../follow.ts";
+import { describeStatus, formatLog, readLog, report, runTime } from "../follow.ts";
 import { brief, type Column, paint, print, printJson, remark, when } from "../output.ts";
 import { ask, asTable, connect, show } from "../server.ts";
 import { examples, paged, segment, textOrMs } from "../usage.ts";
@@ -80,7 +80,7 @@ export function addRuns(program: Command): void {
   }
 
   about("cancel", "cancel a run and all its descendants").action((id: string, _options, command) =>
-    ask<Run>(command, ["POST", `/v1/runs/${id}/cancel`], (run) => print(`${run.id} is ${run.status}`)),
+    ask<Run>(command, ["POST", `/v1/runs/${id}/cancel`], (run) => print(`${run.id} is ${describeStatus(run)}`)),
   );
 
   for (const [name, description] of [
