@@ -1,6 +1,6 @@
 import { mkdirSync, rmSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { Annotations, CfnOutput, Lazy, Stack, Stage } from "aws-cdk-lib";
+import { Annotations, CfnOutput, Lazy, Stack, Stage, Token } from "aws-cdk-lib";
 import type { HttpApi, HttpStage } from "aws-cdk-lib/aws-apigatewayv2";
 import type { Alarm } from "aws-cdk-lib/aws-cloudwatch";
 import type { ITable } from "aws-cdk-lib/aws-dynamodb";
@@ -76,7 +76,9 @@ export class Cog extends Construct {
     } = props;
     const production = props.production ?? isProductionName(environment);
     const names = namesOf(environment);
-    checkProps(environment, props);
+    const { region } = Stack.of(this);
+    // A certificate is checked against the region.
+    checkProps(environment, { ...props, ...(props.domain && !Token.isUnresolved(region) && { region }) });
 
     const outDir = join(Stage.of(this)?.outdir ?? "cdk.out", `cog.${this.node.addr}`);
     rmSync(outDir, { recursive: true, force: true });
@@ -121,8 +123,9 @@ export class Cog extends Construct {
     };
     const access = new Access(this, "Access", { data, queues, schedules, secretPath: names.secretPath });
     const platform: Platform = { environment, logs: data.logs, access, variables: toVariables(settings) };
-    // The workers make links to the API, and it names its own webhooks.
-    const publicUrl = domain ? `https://${domain.name}` : Lazy.string({ produce: () => this.url });
+    // The workers make links to the API, and it names its own webhooks. A wildcard is no host to link to.
+    const publicUrl =
+      domain && !domain.name.startsWith("*") ? `https://${domain.name}` : Lazy.string({ produce: () => this.url });
     const withUrl: Platform = { ...platform, variables: toVariables({ ...settings, publicUrl }) };
 
     const { bundles, workflows } = build;

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { CloudFormationCustomResourceEvent, CloudFormationCustomResourceResponse, Context } from "aws-lambda";
 import { Blobs } from "../aws/blobs.ts";
 import { type Connect, connectWith } from "../aws/connect.ts";
+import { setbackOf } from "../aws/patience.ts";
 import { fromVariables } from "../aws/settings.ts";
 import { createEngine } from "../engine/engine.ts";
 import { syncWorkflows } from "../engine/workflows/sync.ts";
@@ -58,15 +59,10 @@ async function syncOnce(request: Request<SyncProperties>, outer: AbortSignal): P
 
 /** How many passes an error is worth. Each keeps what the last one did. */
 function passesFor(error: unknown): number {
-  const { name, code, message, $metadata } = Object(error);
   // IAM can take some seconds to apply a policy that this deploy has made.
-  if (/^AccessDenied/.test(name)) return 4;
-  // The SDK stops retrying once many calls have failed, and a busy account can be throttled for much longer.
-  const isThrottled =
-    /Throttl|ThroughputExceeded|RequestLimitExceeded|TooManyRequests/.test(name) || /entries undone/.test(message);
-  const isUnanswered = name === "TimeoutError" || /^E(CONNRESET|PIPE|TIMEDOUT)$/.test(code);
-  const isDown = $metadata && ($metadata.httpStatusCode ?? 500) >= 500;
-  return isThrottled || isUnanswered || isDown ? Number.POSITIVE_INFINITY : 1;
+  if (/^AccessDenied/.test(Object(error).name)) return 4;
+  // A busy account can be throttled for much longer than a call is tried.
+  return setbackOf(error) ? Number.POSITIVE_INFINITY : 1;
 }
 
 /** Tries `work` until it is done, has failed for good, or the Lambda's time is nearly over. */

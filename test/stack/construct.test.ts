@@ -15,6 +15,8 @@ import { checkout, functionFile, newApp, newProject, type Synthesized, synthesiz
 
 const LAYER = "arn:aws:lambda:eu-west-1:111122223333:layer:native:1";
 
+const CERTIFICATE = "arn:aws:acm:eu-west-1:111122223333:certificate/1a2b3c4d-1a2b-1a2b-1a2b-1a2b3c4d5e6f";
+
 const uploads = { aws: { source: ["aws.s3"], detail: { object: { size: [{ numeric: [">", 0] }] } } } };
 const mail = { aws: { source: ["aws.ses"] }, bus: "shop" };
 
@@ -48,6 +50,7 @@ describe("in a stack of your own", () => {
       environment: "shop",
       maxWorkers: 30,
       reserve: { clock: 20 },
+      domain: { name: "*.example.net", certificateArn: CERTIFICATE },
       variables: { SHOP: "everywhere" },
       functions: {
         resize: {
@@ -142,9 +145,14 @@ describe("in a stack of your own", () => {
   });
 
   test("the stage can be mapped to a domain of your own", () => {
-    expect(synthesized.ofType("AWS::ApiGatewayV2::ApiMapping")).toMatchObject([
-      { Properties: { Stage: "$default", ApiMappingKey: "jobs" } },
-    ]);
+    const mappings = synthesized.ofType("AWS::ApiGatewayV2::ApiMapping").map(({ Properties }) => Properties);
+    expect(mappings).toContainEqual(expect.objectContaining({ Stage: "$default", ApiMappingKey: "jobs" }));
+  });
+
+  test("links go to the gateway where the domain is a wildcard", () => {
+    const [{ id }] = synthesized.ofType("AWS::ApiGatewayV2::Api");
+    const { Variables } = synthesized.lambda("api").Properties.Environment;
+    expect(Variables.COG_PUBLIC_URL).toEqual({ "Fn::GetAtt": [id, "ApiEndpoint"] });
   });
 
   test("a function with only a route has no queue and no worker", () => {
@@ -175,6 +183,12 @@ describe("what would fail in the middle of a deploy fails at synth", () => {
     ["a wildcard in an origin", { corsOrigins: ["https://*.example.com"] }, "takes no wildcard within a host's name"],
   ])("%s", (_, props, message) => {
     expect(make(props)).toThrow(message);
+  });
+
+  test("a certificate of another region than the stack's", () => {
+    const stack = new Stack(newApp(), "Shop", { env: { region: "us-east-1" } });
+    const domain = { name: "jobs.example.com", certificateArn: CERTIFICATE };
+    expect(() => new Cog(stack, "Jobs", { dir: small, domain })).toThrow("must be in the API's region, us-east-1");
   });
 
   test("a fault in schedule.json, with its line and column", () => {
