@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { setbackOf } from "../aws/patience.ts";
 import type { Engine } from "../engine/engine.ts";
 import { collectStartTerms, type RunRequest, startTime } from "../engine/runs/enqueue.ts";
 import { hasEnded, type RunRecord } from "../engine/runs/record.ts";
@@ -100,9 +101,13 @@ export async function readRunRequest(request: Request, body: unknown, headerKey?
 export async function awaitEnd(engine: Engine, known: RunRecord, seconds: number): Promise<RunRecord> {
   const start = engine.clock.now();
   let run = known;
+  // The run is accepted, and a caller who got an error would start it again.
+  const passOver = (error: unknown): undefined => {
+    if (!setbackOf(error)) throw error;
+  };
   for (let waitedMs = 0; !hasEnded(run) && waitedMs < seconds * 1000; waitedMs = engine.clock.now() - start) {
     await engine.clock.sleep(Math.min(500, 15 + waitedMs / 4, seconds * 1000 - waitedMs));
-    run = (await getRun(engine, run.id)) ?? run;
+    run = (await getRun(engine, run.id).catch(passOver)) ?? run;
   }
   return run;
 }

@@ -49,6 +49,19 @@ test.each([
   expect(troubles).toHaveLength(receives);
 });
 
+test.each([
+  [3000, "succeeded"],
+  [60_000, "queued"],
+])("a start that waits for its run answers with it through %d ms of errors: %s", async (ms, status) => {
+  const { world, http } = deploy([fn("work", () => {})], { harsh: true });
+  const until = world.now + ms;
+  world.intercept = ({ process, operation, input }, perform) =>
+    process.role === "api" && operation === "GetItem" && input.Key.sk.S === "run" && world.now < until
+      ? Promise.reject(awsError("InternalServerError", "Down"))
+      : perform();
+  expect((await http("POST", "/v1/runs?wait=10", { functionName: "work" })).data).toMatchObject({ status });
+});
+
 test("a function's backlog takes no more than its maxWorkers, and leaves the api and the others their room", async () => {
   const slow = fn("slow", () => world.sleep("1m"), { timeout: "2m", maxWorkers: 8 });
   const { world, http, run } = deploy([slow, fn("other", () => {})], { harsh: { accountConcurrency: 12 } });
