@@ -32,6 +32,9 @@ type Part<Module, Name extends "input" | "result"> = Types<DefinitionOf<Module>>
 declare function typesOf<Module>(module: Module): { input: Plain<Part<Module, "input">>; result: Plain<Part<Module, "result">> };
 `;
 
+/** What the compiler leaves of a type that it could not work out, as when it comes from a package that has no types. */
+const UNRESOLVED = /\bPlain<(Part<Module, "\w+">|[\w[\]]+, (Seen|\[[^\]]*\]))>/g;
+
 const HEADER = `// Written by \`cog types\`. Use it as createClient<Functions>(), and write it again when a function changes.\n`;
 
 function findPackage(name: string, from: string): string | undefined {
@@ -87,8 +90,10 @@ export function declareFunctions(dir: string, functions: { name: string; file: s
     declare function described<const Name, Both>(name: Name, types: Both): { readonly name: Name; readonly "~types"?: Both };
     export const functions = {\n${members.join("\n")}\n};`,
   );
-  const body = /^export declare const functions: (\{\}|\{.*?^\});$/ms.exec(emitted)?.[1];
-  if (!body || /^(import|type) /m.test(emitted) || /(?<!["\\])\bimport\("/.test(body))
-    throw new Error(`TypeScript could not write the types without naming the project's own:\n${emitted}`);
+  const body = /^export declare const functions: (\{\}|\{.*?^\});$/ms
+    .exec(emitted)?.[1]
+    ?.replace(UNRESOLVED, "unknown");
+  if (!body || /^import /m.test(emitted) || /(?<!["\\])\b(import\("|(Plain|Each)<)/.test(body))
+    throw new Error(`TypeScript could not write the types without naming the project's own:\n${body ?? emitted}`);
   return `${HEADER}export type Functions = ${body};\n`;
 }

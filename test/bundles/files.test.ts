@@ -65,6 +65,12 @@ const project = makeProject({
   "views/style.css": "",
   "views/unused.ejs": "",
   "functions/page.ts": source("page", 'run: () => readFile(new URL("../views/page.ejs", import.meta.url))', IMPORTS),
+  "functions/itself.ts": source(
+    "itself",
+    'run: () => new Promise((got) => new Worker(new URL(import.meta.url), { execArgv: [] }).on("message", got))',
+    `${IMPORTS}\nimport { parentPort } from "node:worker_threads";\nparentPort?.postMessage("Dear Ada");`,
+  ),
+  "functions/hands.ts": source("hands", 'run: ({ draw }) => draw("assets/draft.md")'),
   "functions/forgets.ts": source("forgets", 'run: () => readFile("assets/draft.md", "utf8")', IMPORTS),
   "templates/mail/welcome.html": "Welcome",
   "templates/mail/old.html": "unused",
@@ -85,7 +91,7 @@ beforeAll(async () => {
 });
 afterAll(project.remove);
 
-test.each([...Object.keys(WAYS), "onLoad", "sharedRoot"])("a file beside the code is shipped: %s", (way) => {
+test.each([...Object.keys(WAYS), "onLoad", "sharedRoot", "itself"])("a file beside the code is shipped: %s", (way) => {
   expect(runAlone(build.bundles.workers[way], { name: "first" })).toBe("Dear Ada");
 });
 
@@ -136,6 +142,7 @@ test("a file that Lambda will not find is named", () => {
     expect.stringMatching(
       /^functions\/forgets\.ts: assets\/draft\.md is not shipped.*include: \["assets\/draft\.md"\]/,
     ),
+    expect.stringMatching(/^functions\/hands\.ts: assets\/draft\.md is not shipped/),
     "functions/typo.ts: names functions/leter.txt, which does not exist",
   ]);
 });

@@ -38,13 +38,15 @@ test("cog types writes a file that types the client in an app with none of the f
       "count-all",
       "output: z.object({ count: z.number() }), run: () => ({ count: 1 })",
     ),
+    "node_modules/untyped/index.js": "exports.hash = () => 1;",
+    "functions/hash.ts": source("hash", "run: async () => hash()", 'import { hash } from "untyped";'),
     "functions/door.ts": source("door", 'route: () => respondWith(200, "in")'),
   });
   using app = makeProject({ "app.ts": APP });
   const file = join(app.dir, "functions.d.ts");
   expect(await cog(["types", "--dir", project.dir, "-o", file])).toMatchObject({ code: 0, stderr: "" });
-  expect(readFileSync(file, "utf8")).not.toMatch(/import|\bany\b/);
-  expect(readdirSync(project.dir).sort()).toEqual(["functions", "model.ts"]);
+  expect(readFileSync(file, "utf8")).not.toMatch(/import|Plain|\bany\b/);
+  expect(readdirSync(project.dir).sort()).toEqual(["functions", "model.ts", "node_modules"]);
 
   for (const strict of [true, false]) {
     const paths = { "cog-workflows/client": [join(CHECKOUT, "lib/client/index.ts")] };

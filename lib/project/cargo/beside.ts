@@ -12,6 +12,8 @@ export interface Beside {
   missing: string[];
   /** Folders that it may hand to other code, as with `export const ROOT = join(import.meta.dirname, "..")`. */
   folders: string[];
+  /** It asks its place only to run there again, as a thread or a process. */
+  startsItself: boolean;
 }
 
 const CODE = /\.[cm]?[jt]sx?$/;
@@ -105,19 +107,20 @@ export async function traceBeside(module: string, dir: string, bundled: Readonly
   const folder = dirname(module);
   const readsAny =
     named.has(join(folder, WILDCARD)) ||
-    COMPUTED_URL.test(code.match(/new URL\([^;]{0,80}?import\.meta\.url/g)?.join() ?? "") ||
+    COMPUTED_URL.test(code.match(/(?<!Worker\()new URL\([^;]{0,80}?import\.meta\.url/g)?.join() ?? "") ||
     (traced.length === 0 && (named.has(folder) || named.has(join(folder, sep))));
   const isSpelled = (path: string): boolean => /^\.\w+$/.test(extname(path)) && code.includes(basename(path));
   const above = foldersAbove(module, dir);
-  const startsItself = /Worker\(|fork\(/.test(code) && traced.length === 0;
+  const files = [
+    ...spelled,
+    ...traced.map((path) => resolve(base, path)),
+    ...(readsAny ? neighboursOf(module, dir) : []),
+    // The way up leads through the module's folder, and a bundle has no empty one.
+    ...(PASSES_THROUGH.test(code) ? [module] : []),
+  ];
   return {
-    files: [
-      ...spelled,
-      ...traced.map((path) => resolve(base, path)),
-      ...(readsAny ? neighboursOf(module, dir) : []),
-      // The way up leads through the module's folder, and a bundle has no empty one.
-      ...(startsItself || PASSES_THROUGH.test(code) ? [module] : []),
-    ],
+    files,
+    startsItself: /(new |\.)Worker\(|fork\(/.test(code) && files.length === 0 && !CLIMBS.test(code),
     folders: CLIMBS.test(code) || above.length === 1 ? above : [],
     packages,
     missing: [...named].filter(

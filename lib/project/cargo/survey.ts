@@ -134,7 +134,8 @@ export class Survey {
     if (!ASKS_ITS_PLACE.test(module.text)) return;
     const beside = await traceBeside(file, this.dir, bundled);
     module.beside = { ...beside, placeOf: placer(this.dir, [file, ...beside.files]) };
-    this.plan.placed.set(file, module.beside.placeOf(file));
+    // Its source could not run in a bundle, which has its imports only as compiled code.
+    if (!beside.startsItself) this.plan.placed.set(file, module.beside.placeOf(file));
   }
 
   /** Left to itself, esbuild would call a `React` that files no longer import. */

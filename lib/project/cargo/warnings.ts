@@ -10,8 +10,12 @@ const READER = /\b(?:read(?:File|dir|Json|JSON)|createReadStream|opendir|open|co
 const JOINER = /(?:\w+\.)?(?:join|resolve)\(\s*/;
 const CWD = /process\.cwd\(\)\s*,\s*/;
 const PARTS = /((?:["'`][^"'`$\n]+["'`]\s*,\s*)*["'`][^"'`$\n]+)/;
+/** A library that is given a file's name, as in `sharp("logo.png")`. A native one reads it unseen. */
+const HANDED =
+  /(?<!require|import|URL|resolve|put|With|includes|toFile|(?:rite|ppend)\w*)(?<=\w)\(\s*(["'`][\w ./-]+\.(?![cm]?[jt]sx?\b)\w+)["'`]/g;
 /** The start of a path that is spelled out in a call, and is taken from the working directory. */
 const PATHS = [
+  HANDED,
   new RegExp(`${READER.source}(["'\`][^"'\`$\\n]+)`, "g"),
   new RegExp(`(?:${READER.source}${JOINER.source}|${JOINER.source}${CWD.source})${PARTS.source}`, "g"),
 ];
