@@ -22,11 +22,17 @@ function placeOf(error: unknown, file: string): string {
 }
 
 async function answer(question: Question): Promise<Findings> {
-  const { modules, bundle, scheduleFile, scheduleName, environment, environments } = question;
+  const { modules, bundle, scheduleFile, scheduleName, environment, environments, isDeployed } = question;
   const bytes = scheduleFile !== undefined && existsSync(scheduleFile) ? readFileSync(scheduleFile) : undefined;
   const unshipped: Findings["unshipped"] = {};
   const lent = new Set<string>();
-  keepToBundle({ bundle, project: process.cwd(), lends: true, onUnshipped: (path) => lent.add(path) });
+  keepToBundle({
+    bundle,
+    project: process.cwd(),
+    lends: true,
+    hidesDotEnv: isDeployed,
+    onUnshipped: (path) => lent.add(path),
+  });
   const found = new Map<string, { file: string; definition: FunctionDefinition }>();
   const failures: Findings["failures"] = [];
   const reads: Findings["reads"] = {};

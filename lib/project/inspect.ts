@@ -15,6 +15,8 @@ export interface Question {
   scheduleName: string;
   environment: string | undefined;
   environments: string[];
+  /** Whether the functions are to load as on AWS, not as in local mode. */
+  isDeployed: boolean;
 }
 
 export interface Findings {

@@ -68,6 +68,7 @@ export async function readProject(options: ReadOptions): Promise<Project> {
     scheduleFile: resolve(scheduleFile ?? join(dir, "schedule.json")),
     scheduleName: scheduleFile ?? "schedule.json",
     environment,
+    isDeployed: (environment ?? LOCAL) !== LOCAL,
     environments: [...new Set([...Object.keys(environments), LOCAL, environment ?? LOCAL])],
   });
   const question = compiling.then(({ compiled: { files, needs, moduleOf }, shipment }) => {

@@ -151,6 +151,12 @@ function faultOf(files, props = {}) {
 test("a variable that the Lambda will not have stops synth with one line, which names it and the cure", () => {
   const fault = faultOf({
     ".env": `STRIPE_KEY=${KEY}\n`,
+    // As dotenv does, and Node itself. A Lambda has no .env for them.
+    "functions/a.ts": `import { readFileSync } from "node:fs";
+      import { parseEnv } from "node:util";
+      try { Object.assign(process.env, parseEnv(readFileSync(".env", "utf8"))); } catch {}
+      try { process.loadEnvFile(); } catch {}
+      ${functionFile("a")}`,
     "functions/charge.ts": `import Stripe from "stripe";\nconst stripe = new Stripe(process.env.STRIPE_KEY);
       ${functionFile("charge", "run: () => stripe.balance.retrieve()")}`,
   });

@@ -35,6 +35,8 @@ interface Watch {
   onUnshipped(path: string): void;
   /** Takes from the project what the bundle lacks: `include` is not known until a function has loaded. */
   lends?: boolean;
+  /** Else dotenv would give a file, and each one loaded after it, variables that no deployed Lambda has. */
+  hidesDotEnv?: boolean;
 }
 
 /** Node looks for a package in each folder above the importer's, and a bundle lies beneath the project's. */
@@ -91,13 +93,14 @@ function hidePackagesAbove({ bundle, project, onUnshipped, lends }: Watch): void
 }
 
 /** Tells of each file of the project that is read, by the working directory or beside the code, and is not shipped. */
-function watchReads({ bundle, project, onUnshipped, lends }: Watch): void {
+function watchReads({ bundle, project, onUnshipped, lends, hidesDotEnv }: Watch): void {
   const [home, root] = [realpathSync(bundle), realpathSync(project)];
   const inspect = (given: unknown): unknown => {
     const isUrl = given instanceof URL && given.protocol === "file:";
     const path = isUrl ? fileURLToPath(given) : typeof given === "string" ? resolve(given) : undefined;
     const inBundle = path && within(home, path);
     const way = inBundle ?? (path && within(root, path));
+    if (hidesDotEnv && way && /(^|[\\/])\.env(\.[^\\/]+)?$/.test(way)) return join(home, way);
     // Node's loader reads packages this way too, and dotenv does without its file.
     if (!way || /(^|[\\/])(\.env|\.cog[\\/])/.test(way) || (way.includes("node_modules") && given === path))
       return given;
@@ -116,6 +119,9 @@ function watchReads({ bundle, project, onUnshipped, lends }: Watch): void {
       api[name] = new Proxy(original, { apply });
     }
   }
+  process.loadEnvFile = new Proxy(process.loadEnvFile, {
+    apply: (load, self, [path = ".env"]: unknown[]) => Reflect.apply(load, self, [inspect(path)]),
+  });
   Module.syncBuiltinESMExports();
 }
 
