@@ -1,5 +1,6 @@
 import { FatalError } from "cog-workflows";
 import { describe, expect, test } from "vitest";
+import { recover } from "../../lib/engine/dispatch/recover.ts";
 import { currentProcess } from "../../lib/testing/process.ts";
 import { deploy, echo, fn } from "../support/deployment.ts";
 
@@ -233,5 +234,34 @@ describe("a retry by hand", () => {
       ["undo B", "undo A", "a", "b", "c"],
     ]);
     expect(await cog.runs({ functionName: "echo" })).toHaveLength(2);
+  });
+});
+
+test("an undo's log shows while it is at work", async () => {
+  const hold = (_, { step, log }) =>
+    step.run("a", fail, { undo: async () => [log.info("giving back"), await cog.world.sleep("30s")] });
+  const cog = deploy([fn("hold", hold)]);
+  const run = await cog.after("2s", await cog.run("hold"));
+  expect([run.undo, await cog.client.runs.logs(run.id).all()]).toMatchObject(["running", [{ message: "giving back" }]]);
+});
+
+describe("a restart of local mode takes up at once", () => {
+  const kill = () => new Promise(() => currentProcess.getStore().kill());
+  const restart = (cog) => cog.world.inProcess("local", (engine) => recover(engine, { crashed: false }));
+
+  test("an undo that was at work", async () => {
+    const undo = (id, { attempt }) => id === "b" && attempt === 1 && kill();
+    const { cog, done } = booking(fail, { undo, timeout: "10m" });
+    const run = await cog.run("trip");
+    await restart(cog);
+    expect([(await cog.after(0, run)).undo, done]).toEqual(["succeeded", BOTH_UNDONE]);
+  });
+
+  test("an undo that waited for the worker of its cancelled run", async () => {
+    let calls = 0;
+    const { cog, done } = booking(() => calls++ || kill(), { timeout: "10m" });
+    const run = await cog.client.runs.cancel((await cog.run("trip")).id);
+    await restart(cog);
+    expect([(await cog.after(0, run)).undo, done]).toEqual(["succeeded", BOTH_UNDONE]);
   });
 });

@@ -16,7 +16,8 @@ export function startHeartbeat(engine: Engine, lease: Lease, log: RunLog): () =>
   async function beat(count: number): Promise<void> {
     const { rev } = lease.run;
     await log.flush();
-    if (lease.isLost) return;
+    // An undo's run has ended, so it has no progress to show and no cancel to notice.
+    if (lease.isLost || lease.run.undoing) return;
     if (hasLingered(lease.run, engine.clock.now())) await lease.write(longRunning);
     else if (lease.progress !== lease.run.progress) await lease.write((run) => run);
     else if (count % 2 === 0 && lease.run.rev === rev) await lease.refresh();

@@ -1,5 +1,6 @@
 import pMap from "p-map";
 import type { Key } from "../../aws/table.ts";
+import { MINUTE } from "../../rules/duration.ts";
 import { failure } from "../../rules/failure.ts";
 import type { Engine } from "../engine.ts";
 import type { Gate } from "../gates/gate.ts";
@@ -9,8 +10,8 @@ import { fromItem, type RunItem } from "../runs/item.ts";
 import { statusListing } from "../runs/list.ts";
 import { endOf, isRunning, leaseOf, type Running, type RunRecord } from "../runs/record.ts";
 import { hintsFor, readRuns, reviseRun } from "../runs/stored.ts";
-import { withUndoing } from "../runs/undoing.ts";
-import { ARM_MS, armingHints, decodeMessage, type Hint, sendHints } from "../storage/hints.ts";
+import { leftByWorker, withUndoing } from "../runs/undoing.ts";
+import { armingHints, decodeMessage, type Hint, sendHints } from "../storage/hints.ts";
 import { BUSY_SHARDS, type Item, shardsOf } from "../storage/items.ts";
 import { afterOutage } from "../workflows/look.ts";
 import { saveWorkflow, type WorkflowRecord } from "../workflows/record.ts";
@@ -18,6 +19,9 @@ import { saveWorkflow, type WorkflowRecord } from "../workflows/record.ts";
 // For local mode alone, which knows more than AWS can: that no worker is left, or that one has just died.
 
 type Unfinished = RunItem | Gate | WorkflowRecord | (Item & { kind?: "other" });
+
+/** Past the longest lease, at whose end an undo that was at work is due. */
+const HORIZON_MS = 16 * MINUTE;
 
 async function endLease(
   engine: Engine,
@@ -50,7 +54,7 @@ async function* indexedWork(engine: Engine): AsyncGenerator<(Unfinished | undefi
     ...shardsOf("due", BUSY_SHARDS).map((partition) => ({
       index: "due" as const,
       partition,
-      to: engine.clock.now() + 2 * ARM_MS,
+      to: engine.clock.now() + HORIZON_MS,
     })),
   ];
   const rows = await pMap(queries, (query) => engine.table.all<Key>(query), { concurrency: 8 });
@@ -61,15 +65,18 @@ async function* indexedWork(engine: Engine): AsyncGenerator<(Unfinished | undefi
 
 /** The emulator writes index rows before their item, so after a kill only the items can be trusted. */
 function scannedWork(engine: Engine): AsyncGenerator<Unfinished[]> {
-  const when = "#dueAt <= :horizon OR (#kind = :run AND attribute_not_exists(#finishedAt))";
-  return engine.table.scan({ when, values: { run: "run", horizon: engine.clock.now() + 2 * ARM_MS } });
+  const now = engine.clock.now();
+  const when = "#dueAt <= :horizon OR #leaseUntil > :now OR (#kind = :run AND attribute_not_exists(#finishedAt))";
+  return engine.table.scan({ when, values: { run: "run", now, horizon: now + HORIZON_MS } });
 }
 
 async function resume(engine: Engine, item: Unfinished): Promise<Hint[]> {
   const { pk, sk } = item;
   const now = engine.clock.now();
   if (item.kind === "run") {
-    const run = fromItem(item);
+    const left = (known: RunRecord): RunRecord | undefined =>
+      known.busyUntil ? leftByWorker(engine, known, known.busyUntil) : undefined;
+    const { item: run = fromItem(item) } = await reviseRun(engine, fromItem(item), left);
     if (isRunning(run))
       return endLease(engine, run, { name: "Crashed", message: "Local mode stopped while the function was running" });
     if (run.undoing?.lease) return endUndoLease(engine, run);

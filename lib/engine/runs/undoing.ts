@@ -14,3 +14,11 @@ export function undone(engine: Engine, known: RunRecord, undo: "succeeded" | "fa
   if (isDeleting(run)) return atStage(run, { stage: "deleting", dueAt: engine.clock.now() });
   return run.state.stage === "settled" ? settled(engine, run) : run;
 }
+
+/** A retry, an undo and a delete wait for the worker of a cancelled run. This tells them that it has stopped. */
+export function leftByWorker(engine: Engine, run: RunRecord, leaseUntil: number): RunRecord | undefined {
+  const free = { ...run, busyUntil: undefined };
+  if (run.state.status === "delayed" && run.state.until === leaseUntil) return queued(engine, free);
+  if (run.busyUntil !== leaseUntil) return undefined;
+  return run.undoing?.dueAt === leaseUntil ? withUndoing(free, { ...run.undoing, dueAt: engine.clock.now() }) : free;
+}

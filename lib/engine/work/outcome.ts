@@ -10,7 +10,7 @@ import { changeRun, type RunChange } from "../runs/change.ts";
 import { hasEnded, type Running, type RunRecord, runFolder } from "../runs/record.ts";
 import { getRun } from "../runs/stored.ts";
 import { delayed, ended, queued, succeeded, waiting, withFailedAttempt } from "../runs/transitions.ts";
-import { withUndoing } from "../runs/undoing.ts";
+import { leftByWorker } from "../runs/undoing.ts";
 import type { Halt } from "../steps/journal.ts";
 import { soon } from "../storage/hints.ts";
 import { insist } from "../storage/insist.ts";
@@ -68,22 +68,12 @@ async function afterReturn({ engine, lease }: Attempt, text: string): Promise<Ch
       : succeeded(engine, { ...run, result, seenInput: undefined, stepsMark: undefined });
 }
 
-/** A retry, an undo and a delete wait for the worker of a cancelled run. This tells them that it has stopped. */
+/** For a worker whose lease is gone. */
 async function stepAside({ engine, lease, log }: Attempt): Promise<RunChange> {
   await log.flush();
   const { leaseUntil } = lease.run.state;
   const known = await getRun(engine, lease.run.id);
-  const change =
-    known &&
-    (await changeRun(engine, known, (run) => {
-      const isWaitedFor = run.state.status === "delayed" && run.state.until === leaseUntil;
-      if (isWaitedFor) return queued(engine, { ...run, busyUntil: undefined });
-      if (run.busyUntil !== leaseUntil) return undefined;
-      const free = { ...run, busyUntil: undefined };
-      return run.undoing?.dueAt === leaseUntil
-        ? withUndoing(free, { ...run.undoing, dueAt: engine.clock.now() })
-        : free;
-    }));
+  const change = known && (await changeRun(engine, known, (run) => leftByWorker(engine, run, leaseUntil)));
   return { item: change?.item, changed: false, looks: change?.looks ?? [] };
 }
 

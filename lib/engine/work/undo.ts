@@ -3,6 +3,7 @@ import { summaryOf } from "../../rules/failure.ts";
 import { derivedId } from "../../rules/ids.ts";
 import { attemptsOf, backoffMs } from "../../rules/retry.ts";
 import { failureOf, namedError } from "../attempt/failures.ts";
+import { startHeartbeat } from "../attempt/heartbeat.ts";
 import type { Invocation } from "../attempt/lease.ts";
 import type { Engine } from "../engine.ts";
 import { undoGate } from "../gates/gate.ts";
@@ -105,9 +106,11 @@ async function work(engine: Engine, invocation: Invocation, run: RunRecord, clai
     faults.push(...missing, ...(await runUndos(attempt, recalled, retry)));
     return { type: "returned", result: "null" };
   };
+  const stopHeartbeat = startHeartbeat(engine, attempt.lease, attempt.log);
   const outcome = await ownWaits.run(mayBeExcused(run) ? attempt.budget.startOwnCall : undefined, () =>
     runToOutcome(attempt, ctx, invocation, () => undoAll().catch((error: unknown) => ({ type: "threw", error }))),
   );
+  await stopHeartbeat();
   void replay.journal.close();
   if (recalled?.isAtWork()) invocation.overran = true;
 
