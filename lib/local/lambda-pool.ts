@@ -26,6 +26,7 @@ const IDLE_MS = 60_000;
 export class LambdaPool {
   readonly #options: PoolOptions;
   readonly #processes = new Set<LambdaProcess>();
+  readonly #unloaded = new Set<LambdaProcess>();
   readonly #waiting: { event: unknown; settle(outcome: Outcome | Promise<Outcome>): void }[] = [];
   readonly #reaper = setInterval(() => this.#reap(), IDLE_MS / 4).unref();
   readonly #starts: number[] = [];
@@ -107,6 +108,8 @@ export class LambdaPool {
       }
     }
     if (this.#waiting.length === 0 || usable.length >= maxProcesses) return;
+    // Its end decides whether those that wait are to fail.
+    if (this.#unloaded.values().some(({ state }) => state === "ending")) return;
 
     if (usable.length === 0 || this.#wantsAnother(usable)) this.#start();
     this.#growth ??= setTimeout(() => {
@@ -130,19 +133,20 @@ export class LambdaPool {
   #start(): void {
     const { budget, onLine = () => {} } = this.#options;
     if (this.#closed || budget?.makeRoom({ isFirst: this.#usable().length === 0 }) === false) return;
-    let hasLoaded = false;
     const process = new LambdaProcess(this.#code, onLine, () => {
-      hasLoaded = true;
+      this.#unloaded.delete(process);
       this.#dispatch();
     });
     this.#processes.add(process);
+    this.#unloaded.add(process);
     budget?.add(process);
     void process.ended.then((error) => {
       this.#processes.delete(process);
+      const hasLoaded = !this.#unloaded.delete(process);
+      const canServe = this.#usable().some(({ state }) => state === "ready");
       const wasUnwanted = error.name === "Stopped";
       // Code that cannot load would otherwise be started again and again.
-      if (!hasLoaded && !wasUnwanted && process.code === this.#code && this.#usable().length === 0)
-        this.#failWaiting(error);
+      if (!hasLoaded && !wasUnwanted && process.code === this.#code && !canServe) this.#failWaiting(error);
       if (process.hasWorked && !wasUnwanted && this.#keepsWarm) this.warm();
       this.#dispatch();
     });
