@@ -57,7 +57,11 @@ test("needs nothing but fetch", async () => {
     write: false,
     metafile: true,
   });
-  expect(Object.keys(metafile.inputs).sort()).toEqual(["lib/client/index.ts", "lib/client/transport.ts"]);
+  expect(Object.keys(metafile.inputs).sort()).toEqual([
+    "lib/client/index.ts",
+    "lib/client/transport.ts",
+    "lib/client/watch.ts",
+  ]);
 });
 
 test("types carry through functions, steps, plugins, the client and the test kit", async () => {

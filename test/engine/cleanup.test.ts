@@ -8,7 +8,7 @@ const bulk = async (cog, action, filter = {}) =>
   (await cog.http("POST", `/v1/bulk/${action}?wait=25`, filter)).data.result;
 const leftovers = ({ world }) =>
   [...new Set([...world.table.items.values()].map(({ pk }) => pk.S)), ...world.bucket.objects.keys()].filter(
-    (name) => name !== "sweeper",
+    (name) => name !== "sweeper" && name !== "triggers",
   );
 
 const untidy = fn("untidy", async (_, ctx) => {

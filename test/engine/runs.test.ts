@@ -23,6 +23,8 @@ describe("a run", () => {
       tags: [],
       paused: false,
       undo: null,
+      event: null,
+      waitsFor: null,
       workflowName: null,
       scheduledFor: null,
       parentId: null,
