@@ -90,7 +90,7 @@ export async function readRunRequest(request: Request, body: unknown, headerKey?
     await attempt(issues, [], () => parseInput(request, functionName, input, ["reqBody"]));
   }
   const calls = attempt(issues, [], () => readCalls(given.calls, request.functions));
-  attempt(issues, [], () => startTime(fields, request.engine.clock.now()));
+  attempt(issues, [], () => startTime(fields, request.engine.time.now()));
   collectStartTerms(issues, fields);
   const user = attempt(issues, [], () => actingUser(request.caller, fields.user));
   refuseAny(issues);
@@ -99,14 +99,14 @@ export async function readRunRequest(request: Request, body: unknown, headerKey?
 
 /** The run when it has ended or the time is up. It looks often at first, and then twice a second. */
 export async function awaitEnd(engine: Engine, known: RunRecord, seconds: number): Promise<RunRecord> {
-  const start = engine.clock.now();
+  const start = engine.time.now();
   let run = known;
   // The run is accepted, and a caller who got an error would start it again.
   const passOver = (error: unknown): undefined => {
     if (!setbackOf(error)) throw error;
   };
-  for (let waitedMs = 0; !hasEnded(run) && waitedMs < seconds * 1000; waitedMs = engine.clock.now() - start) {
-    await engine.clock.sleep(Math.min(500, 15 + waitedMs / 4, seconds * 1000 - waitedMs));
+  for (let waitedMs = 0; !hasEnded(run) && waitedMs < seconds * 1000; waitedMs = engine.time.now() - start) {
+    await engine.time.sleep(Math.min(500, 15 + waitedMs / 4, seconds * 1000 - waitedMs));
     run = (await getRun(engine, run.id).catch(passOver)) ?? run;
   }
   return run;

@@ -11,7 +11,8 @@ import type { LogLevel } from "../function/context.ts";
 import { orderMaker, randomToken } from "../rules/ids.ts";
 import { Memory } from "./memory.ts";
 
-export interface Clock {
+/** The source of time, which tests move. "The clock" is a Lambda. */
+export interface Time {
   now(): number;
   /** A short wait that holds up its caller. */
   sleep(ms: number): Promise<void>;
@@ -28,7 +29,7 @@ export interface EngineOptions {
   measure?: (metrics: Partial<Record<Metric, number>>) => void;
   clientConfig?: ClientConfig;
   connect?: Connect;
-  clock?: Clock;
+  time?: Time;
   random?: () => number;
   /** Where secrets are found when the settings name no SSM path. */
   variables?: Record<string, string | undefined>;
@@ -53,7 +54,7 @@ export interface Engine extends Required<Omit<EngineOptions, "clientConfig" | "c
   newOrder(now: number): string;
 }
 
-const systemClock: Clock = {
+const systemTime: Time = {
   now: Date.now,
   sleep,
   alarm(ms, ring) {
@@ -65,23 +66,23 @@ const systemClock: Clock = {
 const ignore = (): void => {};
 
 export function createEngine(settings: Settings, options: EngineOptions = {}): Engine {
-  const { clock = systemClock, random = Math.random, connect = connectWith(options.clientConfig) } = options;
+  const { time = systemTime, random = Math.random, connect = connectWith(options.clientConfig) } = options;
   return {
     settings,
-    clock,
+    time,
     random,
     log: options.log ?? { debug: ignore, info: ignore, warn: ignore, error: ignore },
     measure: options.measure ?? ignore,
     variables: options.variables ?? process.env,
     fetch: options.fetch ?? ((...request) => fetch(...request)),
     rulesCheckMs: options.rulesCheckMs ?? 20_000,
-    table: new Table(connect, settings.tableName, clock.sleep),
-    queues: new Queues(connect, settings.queueUrlPrefix, clock.sleep),
+    table: new Table(connect, settings.tableName, time.sleep),
+    queues: new Queues(connect, settings.queueUrlPrefix, time.sleep),
     blobs: new Blobs(connect, settings.bucketName),
-    schedules: new Schedules(connect, settings, clock.sleep),
+    schedules: new Schedules(connect, settings, time.sleep),
     readParameter: parameterReader(connect),
     publish: topicPublisher(connect),
-    memory: new Memory(clock.now),
+    memory: new Memory(time.now),
     secrets: new Set(),
     newToken: () => randomToken(random),
     newOrder: orderMaker(random),

@@ -14,14 +14,14 @@ export function queueHandler(
   afterwards?: (call: LambdaCall) => void,
 ): QueueHandler {
   const handle: QueueHandler = async ({ Records }, context) => {
-    const startedAt = engine.clock.now();
+    const startedAt = engine.time.now();
     const call = {
       requestId: context.awsRequestId,
       startedAt,
       deadline: startedAt + context.getRemainingTimeInMillis(),
     };
     const failed = await withTimeLeft(
-      () => call.deadline - engine.clock.now(),
+      () => call.deadline - engine.time.now(),
       () => readBatch(engine, Records, (body) => read(call, body)),
     );
     afterwards?.(call);

@@ -46,14 +46,14 @@ export class Lambdas {
       if (world.harsh) await world.harsh.wait(warm ? 1 : world.harsh.coldStartMs(role));
       const call: LambdaCall = {
         requestId: String(++this.#invocations),
-        startedAt: engine.clock.now(),
-        deadline: engine.clock.now() + timeoutSeconds * 1000,
+        startedAt: engine.time.now(),
+        deadline: engine.time.now() + timeoutSeconds * 1000,
       };
       const spare = world.timers.add(world.now + timeoutSeconds * 1000, () => process.kill());
       process.thaw();
       const handle = (): Promise<Value> =>
         withTimeLeft(
-          () => call.deadline - engine.clock.now(),
+          () => call.deadline - engine.time.now(),
           () => work(engine, call),
         );
       const value = await world.attend(process, () => process.run(handle)).finally(spare);

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { clearTimeout, setTimeout } from "node:timers";
 import type { Connect, Service } from "../aws/connect.ts";
-import type { Clock } from "../engine/engine.ts";
+import type { Time } from "../engine/engine.ts";
 import type { Agenda } from "./agenda.ts";
 
 export interface AwsCall {
@@ -49,7 +49,7 @@ export class Process {
     this.role = role;
   }
 
-  readonly clock: Clock = {
+  readonly time: Time = {
     now: () => this.#world.now + this.skewMs,
     sleep: (ms) =>
       this.hold(new Promise((resolve) => this.#world.timers.add(this.#world.now + Math.ceil(ms), resolve))),

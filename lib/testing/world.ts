@@ -216,9 +216,9 @@ export class World extends Timeline {
   #spawn(role: string, movesClock = false): Lambda {
     const process = new Process(this, role);
     this.onProcess(process);
-    const clock = movesClock ? { ...process.clock, sleep: (ms: number) => this.advance(Math.ceil(ms)) } : process.clock;
+    const time = movesClock ? { ...process.time, sleep: (ms: number) => this.advance(Math.ceil(ms)) } : process.time;
     const rulesCheckMs = this.harsh ? undefined : IDLE_RULES_CHECK_MS;
-    const engine = createEngine(this.settings, { ...this.#options, rulesCheckMs, clock, connect: process.connect });
+    const engine = createEngine(this.settings, { ...this.#options, rulesCheckMs, time, connect: process.connect });
     // The clock stands still, so only a shared count keeps what different processes make in order.
     this.#newOrder ??= engine.newOrder;
     return { process, engine: { ...engine, newOrder: this.#newOrder } };

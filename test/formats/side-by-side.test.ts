@@ -26,11 +26,11 @@ vi.mock("../../lib/engine/dispatch/clock.ts", (original) => either(original, "re
 
 /** From now on, the released code reads the messages for which `isChosen` says so. */
 function giveReleased(isChosen) {
-  deploying.releasedFor = ({ settings, clock, random, log }) => {
+  deploying.releasedFor = ({ settings, time, random, log }) => {
     if (!isChosen()) return undefined;
     deploying.reads++;
     const { connect } = currentProcess.getStore();
-    return { code: released, engine: released.createEngine(settings, { clock, random, log, connect }) };
+    return { code: released, engine: released.createEngine(settings, { clock: time, random, log, connect }) };
   };
 }
 

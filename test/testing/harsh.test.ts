@@ -41,11 +41,11 @@ test.each([
 test("an index shows a change late, and the table at once", async () => {
   const { world } = deploy([], { harsh: true });
   world.harsh.indexLagMs = () => 2000;
-  const counts = await inProcess(world, async ({ table, clock }) => {
+  const counts = await inProcess(world, async ({ table, time }) => {
     const item = { pk: "a", sk: "b", allKey: "list", order: "1" };
     const count = async (index, partition) => (await table.all({ index, partition })).length;
     const seen = async () => [await count(undefined, "a"), await count("all", "list")];
-    const later = () => clock.sleep(2000).then(seen);
+    const later = () => time.sleep(2000).then(seen);
     return [await table.put(item).then(seen), await later(), await table.delete(item).then(seen), await later()];
   });
   expect(counts.join(" ")).toBe("1,0 1,1 0,1 0,0");

@@ -26,7 +26,7 @@ async function readDelivery(
   if (secret.trim() === "") throw new Error(`The secret "${secretName}" of the webhook "${functionName}" is empty`);
 
   if (typeof verify === "string") {
-    const found = checkSignature(verify, { headers, bytes, secret, now: engine.clock.now() });
+    const found = checkSignature(verify, { headers, bytes, secret, now: engine.time.now() });
     if (found === "wrong") throw new Refusal(401, WRONG);
     if (found === "stale") throw new Refusal(401, "The signature's timestamp is more than 5 minutes off");
     const input = await anyBodyOf(event);

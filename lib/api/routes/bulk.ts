@@ -72,7 +72,7 @@ export const bulkRoutes: Route[] = (["retry", "cancel", "delete"] as const).map(
         action,
         user: caller.user ?? filter.user,
         statuses: statusesOf(action, status),
-        createdUpTo: cutoffOf(olderThan, engine.clock.now()),
+        createdUpTo: cutoffOf(olderThan, engine.time.now()),
       };
       // The first release would pass over the tag, and act on every run.
       const needsFormat = input.tag === undefined ? undefined : FORMAT_VERSION;

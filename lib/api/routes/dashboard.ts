@@ -86,7 +86,7 @@ export const dashboardRoutes: Route[] = [
     data: overviewShape,
     async handle({ engine, caller: { user }, query: { hours } }) {
       const widthMs = hours === 1 ? HOUR / 30 : HOUR * Math.ceil(hours / 30);
-      const end = (Math.floor(engine.clock.now() / widthMs) + 1) * widthMs;
+      const end = (Math.floor(engine.time.now() / widthMs) + 1) * widthMs;
       const count = Math.ceil((hours * HOUR) / widthMs);
       const spans = Array.from({ length: count }, (_, at) => ({
         from: end - (count - at) * widthMs,

@@ -67,7 +67,7 @@ export const streamRoutes: Route[] = [
     data: streamShape,
     async handle(request) {
       const { engine, params, query } = request;
-      const stopAt = engine.clock.now() + query.wait * 1000;
+      const stopAt = engine.time.now() + query.wait * 1000;
       const [, first, known] = CURSOR.exec(query.cursor) ?? [];
       for (let seq = Number(first); ; ) {
         // The run first: if it has ended, its last chunk is there.
@@ -77,11 +77,11 @@ export const streamRoutes: Route[] = [
         seq += chunks.length;
         const mark = query.changes ? markOf(run) : undefined;
         const changed = query.changes ? mark !== known : undefined;
-        const leftMs = stopAt - engine.clock.now();
+        const leftMs = stopAt - engine.time.now();
         if (isAll && hasEnded(run)) return { items, cursor: null, changed };
         if (items.length > 0 || changed || leftMs <= 0)
           return { items, cursor: mark ? `c${seq}-${mark}` : `c${seq}`, changed };
-        await engine.clock.sleep(Math.min(leftMs, isRunning(run) ? RUNNING_POLL_MS : RESTING_POLL_MS));
+        await engine.time.sleep(Math.min(leftMs, isRunning(run) ? RUNNING_POLL_MS : RESTING_POLL_MS));
       }
     },
   }),

@@ -24,7 +24,7 @@ export const tokenRoutes: Route[] = [
     async handle(request) {
       const { engine, params, body } = request;
       const ttlMs = readAt(["ttl"], () => readTtl(body.ttl ?? "15m"));
-      return { token: await createToken(engine, await visibleRun(request, params.id), engine.clock.now() + ttlMs) };
+      return { token: await createToken(engine, await visibleRun(request, params.id), engine.time.now() + ttlMs) };
     },
   }),
 ];

@@ -169,7 +169,7 @@ export const workflowRoutes: Route[] = [
       // A "+" that was not escaped in the URL arrives as a space.
       const given = from && (/^\d+$/.test(from) ? Number(from) : from.replace(/(?<=T[\d:.]+) (?=\d\d(:?\d\d)?$)/, "+"));
       const after = given ? readAt(["from"], () => parseInstant(given, timing.timezone)) : undefined;
-      const start = after ?? request.engine.clock.now();
+      const start = after ?? request.engine.time.now();
       const next = occurrences(timing, start).take(
         Number.isInteger(limit) && limit > 0 ? Math.min(count, limit) : count,
       );

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import type { Clock } from "../engine.ts";
+import type { Time } from "../engine.ts";
 
 /** A call of Cog's own that takes longer than this was held up. */
 const SLOW_CALL_MS = 250;
@@ -7,7 +7,7 @@ const SLOW_CALL_MS = 250;
 /** The time that one invocation has for a run, and what its steps have made of it. */
 export class Budget {
   readonly ms: number;
-  readonly #clock: Clock;
+  readonly #time: Time;
   readonly #startedAt: number;
   readonly #running = new Set<{ since: number }>();
   readonly #ownCalls = new Set<{ since: number; ended: Promise<void> }>();
@@ -15,14 +15,14 @@ export class Budget {
   #longestMs = 0;
   #lastFinishedAt: number | undefined;
 
-  constructor(clock: Clock, ms: number) {
+  constructor(time: Time, ms: number) {
     this.ms = ms;
-    this.#clock = clock;
-    this.#startedAt = clock.now();
+    this.#time = time;
+    this.#startedAt = time.now();
   }
 
   get leftMs(): number {
-    return this.#startedAt + this.ms - this.#clock.now();
+    return this.#startedAt + this.ms - this.#time.now();
   }
 
   /** Whether a further step had better start in a fresh invocation. Each invocation finishes at least one. */
@@ -41,13 +41,13 @@ export class Budget {
   /** Whether saving or reading a step took time that was the function's. */
   get wasHeldUp(): boolean {
     const [earliest] = this.#ownCalls;
-    return this.#hadSlowCall || (earliest !== undefined && this.#clock.now() - earliest.since > SLOW_CALL_MS);
+    return this.#hadSlowCall || (earliest !== undefined && this.#time.now() - earliest.since > SLOW_CALL_MS);
   }
 
   /** Call the result when the call has ended. */
   readonly startOwnCall = (): (() => void) => {
     const { promise: ended, resolve } = Promise.withResolvers<void>();
-    const call = { since: this.#clock.now(), ended };
+    const call = { since: this.#time.now(), ended };
     this.#ownCalls.add(call);
     return () => {
       this.#hadSlowCall = this.wasHeldUp;
@@ -66,12 +66,12 @@ export class Budget {
 
   /** Call the result when the step has ended. */
   startStep(): (succeeded: boolean) => void {
-    const step = { since: this.#clock.now() };
+    const step = { since: this.#time.now() };
     this.#running.add(step);
     return (succeeded) => {
       this.#running.delete(step);
       if (!succeeded) return;
-      this.#lastFinishedAt = this.#clock.now();
+      this.#lastFinishedAt = this.#time.now();
       this.#longestMs = Math.max(this.#longestMs, this.#lastFinishedAt - step.since);
     };
   }

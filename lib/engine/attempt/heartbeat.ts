@@ -18,13 +18,13 @@ export function startHeartbeat(engine: Engine, lease: Lease, log: RunLog): () =>
     await log.flush();
     // An undo's run has ended, so it has no progress to show and no cancel to notice.
     if (lease.isLost || lease.run.undoing) return;
-    if (hasLingered(lease.run, engine.clock.now())) await lease.write(longRunning);
+    if (hasLingered(lease.run, engine.time.now())) await lease.write(longRunning);
     else if (lease.progress !== lease.run.progress) await lease.write((run) => run);
     else if (count % 2 === 0 && lease.run.rev === rev) await lease.refresh();
   }
 
   function schedule(count: number): () => void {
-    return engine.clock.alarm(count === 0 ? FIRST_BEAT_MS : BEAT_MS, () => {
+    return engine.time.alarm(count === 0 ? FIRST_BEAT_MS : BEAT_MS, () => {
       beating = beat(count)
         .catch((error: unknown) => engine.log.warn("A heartbeat failed", { runId: lease.run.id, error }))
         .then(() => {

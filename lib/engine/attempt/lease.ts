@@ -55,7 +55,7 @@ export class Lease {
   constructor(engine: Engine, run: RunRecord<Running>) {
     this.#engine = engine;
     this.#token = run.state.lease;
-    this.#seenAt = engine.clock.now();
+    this.#seenAt = engine.time.now();
     this.run = run;
     this.progress = run.progress;
   }
@@ -96,7 +96,7 @@ export class Lease {
 
   /** Whether a further step may start. A step may have taken long, and the heartbeat looks only every two seconds. */
   async mayGoOn(): Promise<boolean> {
-    if (!this.isLost && this.#engine.clock.now() - this.#seenAt > FRESH_MS) {
+    if (!this.isLost && this.#engine.time.now() - this.#seenAt > FRESH_MS) {
       this.#refreshing ??= this.refresh()
         .catch(() => {})
         .finally(() => {
@@ -125,7 +125,7 @@ export class Lease {
   }
 
   #see(run: RunRecord | undefined): void {
-    this.#seenAt = this.#engine.clock.now();
+    this.#seenAt = this.#engine.time.now();
     if (this.#holds(run)) this.run = run;
     else if (run?.undoing?.lease !== this.#token) {
       this.isLost = true;

@@ -64,7 +64,7 @@ export class RunLog {
     const data = given === undefined ? undefined : plainData(engine, given);
     scope.run(undefined, () => engine.log[level](message, { event: "log", runId, functionName, attempt, data }));
     if (this.#taken++ >= LIMITS.logLines) return;
-    const line: StoredLine = [engine.clock.now(), level, attempt, cut(message, PART_CHARACTERS)];
+    const line: StoredLine = [engine.time.now(), level, attempt, cut(message, PART_CHARACTERS)];
     this.#pending.push(JSON.stringify(data === undefined ? line : [...line, shortened(data)]));
   }
 
@@ -120,7 +120,7 @@ export class RunLog {
       if (lines.length === 0) return;
       const hasMore = this.#pending.length > lines.length || this.#taken > LIMITS.logLines;
       if (first + lines.length === LIMITS.logLines && hasMore)
-        lines[lines.length - 1] = JSON.stringify([this.#engine.clock.now(), "warn", run.attempt, CUT_NOTICE]);
+        lines[lines.length - 1] = JSON.stringify([this.#engine.time.now(), "warn", run.attempt, CUT_NOTICE]);
       const chunk: LogChunk = { pk: run.pk, sk: chunkKey(first), first, count: lines.length, lines: `[${lines}]` };
       const saved = await save(this.#engine, chunk);
       // The chunk that is there may be this very one, from a flush whose reply was lost.

@@ -145,11 +145,11 @@ export class RunStream {
 
   /** The first value after a silence goes at once. */
   #flushSoon(): void {
-    const { clock, log } = this.#engine;
+    const { time, log } = this.#engine;
     if (this.#cancelFlush || !this.#isOpen) return;
-    this.#cancelFlush = clock.alarm(Math.max(0, this.#flushedAt + GATHER_MS - clock.now()), () => {
+    this.#cancelFlush = time.alarm(Math.max(0, this.#flushedAt + GATHER_MS - time.now()), () => {
       this.#cancelFlush = undefined;
-      this.#flushedAt = clock.now();
+      this.#flushedAt = time.now();
       if (this.#lease.isLost) return;
       this.#writer.flush().catch((error: unknown) => {
         if (this.#lease.isLost) return;

@@ -96,7 +96,7 @@ export class StreamWriter {
 
   async #send(chunk: StreamChunk): Promise<boolean> {
     const lease = this.#lease;
-    if (this.#engine.clock.now() >= lease.run.state.leaseUntil) await this.#checkLease();
+    if (this.#engine.time.now() >= lease.run.state.leaseUntil) await this.#checkLease();
     if (!lease.run.hasStream && !lease.isLost)
       await lease.write((run) => ({ ...run, hasStream: true, hasParts: true }));
     const isStored = await putChunk(this.#engine, chunk);

@@ -26,11 +26,11 @@ function look(engine: Engine, item: Look): Promise<Look[]> {
  * Each of them is due, so the sweeper makes up for a crash in between.
  */
 export async function follow(engine: Engine, first: readonly Look[], deadline = Infinity): Promise<void> {
-  const stopAt = Math.min(engine.clock.now() + FOLLOW_MS, deadline - RESERVE_MS);
+  const stopAt = Math.min(engine.time.now() + FOLLOW_MS, deadline - RESERVE_MS);
   const left: Look[] = [];
   const lookOrLeave = async (item: Look): Promise<Look[]> => {
     try {
-      if (engine.clock.now() < stopAt) return await look(engine, item);
+      if (engine.time.now() < stopAt) return await look(engine, item);
     } catch (error) {
       engine.log.warn("A look was left to the clock", { pk: item.pk, sk: item.sk, error });
     }

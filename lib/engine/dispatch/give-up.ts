@@ -31,7 +31,7 @@ interface Throws extends Item {
 
 async function keepsThrowing(engine: Engine, { pk, sk }: Key): Promise<boolean> {
   const key = { pk: `throws#${derivedId(pk, sk)}`, sk: "throws" };
-  const now = engine.clock.now();
+  const now = engine.time.now();
   const known = await engine.table.get<Throws>(key);
   const { count, since } = known && now - known.lastAt < FORGOTTEN_MS ? known : { count: 0, since: now };
   await engine.table.put<Throws>({
@@ -58,7 +58,7 @@ async function setAside(
   item: RunItem | Group | WorkflowRecord | (Item & { kind?: "other" }),
   reason: string,
 ): Promise<boolean> {
-  const now = engine.clock.now();
+  const now = engine.time.now();
   if (item.kind === "group") {
     const hasFailed = await failRun(engine, item.parentId, reason);
     await save(engine, { ...item, finishedAt: item.finishedAt ?? now, dueAt: undefined }, item);
@@ -90,7 +90,7 @@ export async function lookOrGiveUp(engine: Engine, key: Key, look: () => Promise
       item.kind === "workflow"
         ? `Workflow ${JSON.stringify(rulesOf(item).workflowName)} is paused`
         : `Item ${key.pk} ${key.sk} is tried again each hour`;
-    const id = derivedId("given up", key.pk, key.sk, Math.floor(engine.clock.now() / DAY));
+    const id = derivedId("given up", key.pk, key.sk, Math.floor(engine.time.now() / DAY));
     await notify(engine, id, {
       title: `[${engine.settings.environment}] Work is stuck`,
       message: `${what}. ${reason}`,

@@ -34,7 +34,7 @@ async function checkQueues(engine: Engine, names: readonly string[]): Promise<Ch
 
 /** Anyone may ask, so the answer says nothing of causes or names, and asking often costs no more calls. */
 export async function checkHealth(engine: Engine, functionNames: readonly string[]): Promise<Checks> {
-  const { memory, table, clock } = engine;
+  const { memory, table, time } = engine;
   const [beat, queues] = await Promise.all([
     memory.recall("beat", BEAT_FRESH_MS, () => table.get<Beat>(BEAT_KEY).catch(logged(engine))),
     memory.recall("queues", QUEUES_FRESH_MS, () => checkQueues(engine, [CLOCK_QUEUE, ...functionNames])),
@@ -46,5 +46,5 @@ export async function checkHealth(engine: Engine, functionNames: readonly string
       sweeper: { ok: false, detail: "Its last beat cannot be read" },
     };
   }
-  return { table: { ok: true, detail: "It answers" }, queues, sweeper: sweeperCheck(beat, clock.now()) };
+  return { table: { ok: true, detail: "It answers" }, queues, sweeper: sweeperCheck(beat, time.now()) };
 }

@@ -35,7 +35,7 @@ import { proceed } from "./follow.ts";
 
 function needsWorker(engine: Engine, run: RunRecord): boolean {
   const { state } = run;
-  if (state.status === "running") return state.leaseUntil <= engine.clock.now();
+  if (state.status === "running") return state.leaseUntil <= engine.time.now();
   return state.status === "queued" ? !state.parkedAt : isDue(engine, { dueAt: dueAtOf(run) });
 }
 
@@ -83,7 +83,7 @@ export async function lookAtRun(engine: Engine, hint: Hint, invocation: Invocati
     if (awaitsCalls(run)) return proceed(engine, run);
     if (!needsWorker(engine, run)) {
       const moved =
-        isRunning(run) && isStranded(run, engine.clock.now()) && (await saveRun(engine, longRunning(run), run));
+        isRunning(run) && isStranded(run, engine.time.now()) && (await saveRun(engine, longRunning(run), run));
       if (moved) await arm(engine, toItem(moved));
       break;
     }

@@ -28,7 +28,7 @@ async function endLease(
   known: RunRecord<Running>,
   error: { name: string; message: string },
 ): Promise<Hint[]> {
-  const now = engine.clock.now();
+  const now = engine.time.now();
   const crash = JSON.stringify(failure(error.name, error.message));
   const { item, changed } = await reviseRun(engine, known, (run) =>
     leaseOf(run) === known.state.lease
@@ -41,7 +41,7 @@ async function endLease(
 async function endUndoLease(engine: Engine, known: RunRecord): Promise<Hint[]> {
   const { item } = await reviseRun(engine, known, (run) =>
     run.undoing?.lease && run.undoing.lease === known.undoing?.lease
-      ? withUndoing(run, { ...run.undoing, dueAt: engine.clock.now() })
+      ? withUndoing(run, { ...run.undoing, dueAt: engine.time.now() })
       : undefined,
   );
   return item ? hintsFor(engine, item) : [];
@@ -54,7 +54,7 @@ async function* indexedWork(engine: Engine): AsyncGenerator<(Unfinished | undefi
     ...shardsOf("due", BUSY_SHARDS).map((partition) => ({
       index: "due" as const,
       partition,
-      to: engine.clock.now() + HORIZON_MS,
+      to: engine.time.now() + HORIZON_MS,
     })),
   ];
   const rows = await pMap(queries, (query) => engine.table.all<Key>(query), { concurrency: 8 });
@@ -65,14 +65,14 @@ async function* indexedWork(engine: Engine): AsyncGenerator<(Unfinished | undefi
 
 /** The emulator writes index rows before their item, so after a kill only the items can be trusted. */
 function scannedWork(engine: Engine): AsyncGenerator<Unfinished[]> {
-  const now = engine.clock.now();
+  const now = engine.time.now();
   const when = "#dueAt <= :horizon OR #leaseUntil > :now OR (#kind = :run AND attribute_not_exists(#finishedAt))";
   return engine.table.scan({ when, values: { run: "run", now, horizon: now + HORIZON_MS } });
 }
 
 async function resume(engine: Engine, item: Unfinished): Promise<Hint[]> {
   const { pk, sk } = item;
-  const now = engine.clock.now();
+  const now = engine.time.now();
   if (item.kind === "run") {
     const left = (known: RunRecord): RunRecord | undefined =>
       known.busyUntil ? leftByWorker(engine, known, known.busyUntil) : undefined;
@@ -115,7 +115,7 @@ export async function abandon(
 
 /** Plays DynamoDB's TTL. */
 export async function expireItems(engine: Engine): Promise<void> {
-  const expired = { when: "#expiresAt <= :now", values: { now: engine.clock.now() / 1000 } };
+  const expired = { when: "#expiresAt <= :now", values: { now: engine.time.now() / 1000 } };
   // Local mode may have been stopped through the time in which an audit takes a child off TTL.
   const expire = async (item: Key & { parentId?: string }): Promise<unknown> =>
     (await parentThatNeeds(engine, item)) ?? engine.table.delete(item, expired);

@@ -19,7 +19,7 @@ export interface Resent {
  * Nor is one that lingers in its list until the lease of a dead worker ends.
  */
 async function waitingSince(engine: Engine, oldest: Straggler[]): Promise<number> {
-  const now = engine.clock.now();
+  const now = engine.time.now();
   const few = [true, undefined].flatMap((kind) =>
     oldest.filter(({ isQueued }) => isQueued === kind).slice(0, MIN_RESENDS),
   );

@@ -85,11 +85,11 @@ export class Search {
   }
 
   async #inList(list: List, bookmark: Bookmark | undefined): Promise<Bookmark | undefined> {
-    const { table, clock } = this.#engine;
+    const { table, time } = this.#engine;
     let page = await table.query<Row>({ ...list.query, limit: GLANCE_ROWS });
     let count = this.#keep(list, page.items);
     let after = page.next && (bookmark ?? page.next);
-    for (let pages = 0; after && pages < SEARCH_PAGES && count < ENOUGH_FOUND && clock.now() < this.#stopAt; pages++) {
+    for (let pages = 0; after && pages < SEARCH_PAGES && count < ENOUGH_FOUND && time.now() < this.#stopAt; pages++) {
       await this.#learnDepths(list, page.items);
       const except = { name: list.queueBy, values: this.#deep.slice(0, MAX_PASSED_OVER) };
       page = await table.query<Row>({ ...list.query, after, limit: PAGE_ROWS, except });

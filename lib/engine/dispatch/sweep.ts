@@ -42,13 +42,13 @@ async function sendTimers(
     const page = await engine.table.query<Item>({ index: "due", partition, from, to, after, limit: PAGE_ROWS });
     await sendHints(engine, page.items.map(dueHint));
     after = page.next;
-  } while (after && engine.clock.now() < stopAt);
+  } while (after && engine.time.now() < stopAt);
   return after ? { sentUpTo: from - 1, sentAfter: after } : { sentUpTo: to };
 }
 
 /** The one mechanism behind long delays, sleeps, dead workers, lost messages and missed ticks. */
 export async function sweep(engine: Engine, deadline: number): Promise<void> {
-  const now = engine.clock.now();
+  const now = engine.time.now();
   const beat = await engine.table.get<Beat>(BEAT_KEY);
   const known: Place[] = JSON.parse(beat?.places ?? "[]");
   const lastProbes = new Map<string, string[]>(JSON.parse(beat?.probes ?? "[]"));

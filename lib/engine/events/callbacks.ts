@@ -45,7 +45,7 @@ export async function findCallback(engine: Engine, token: string): Promise<Callb
 /** One whose run has ended takes no answer, but is open again if the run is retried in time. */
 export async function stateOfCallback(engine: Engine, callback: CallbackRecord): Promise<CallbackState> {
   if (callback.outcome?.answer !== undefined) return "answered";
-  if (callback.outcome || callback.validUntil <= engine.clock.now()) return "expired";
+  if (callback.outcome || callback.validUntil <= engine.time.now()) return "expired";
   const run = await getRun(engine, callback.runId);
   return run && !hasEnded(run) ? "open" : "expired";
 }
@@ -54,7 +54,7 @@ export async function stateOfCallback(engine: Engine, callback: CallbackRecord):
 export async function answerCallback(engine: Engine, known: CallbackRecord, text: string): Promise<CallbackState> {
   // Its revision may change before the SDK repeats a write whose reply was lost, so the answer has a mark of its own.
   const mark = engine.newToken();
-  const outcome = { at: engine.clock.now(), mark, answer: await storePayload(engine, runFolder(known.runId), text) };
+  const outcome = { at: engine.time.now(), mark, answer: await storePayload(engine, runFolder(known.runId), text) };
   const { item } = await revise(engine, known, (callback) =>
     callback.outcome ? undefined : { ...callback, outcome, dueAt: soon(engine) },
   );

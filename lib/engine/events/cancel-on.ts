@@ -24,7 +24,7 @@ export function cancelByEvent(engine: Engine, run: RunRecord, topic: string, ord
 /** Makes the run a waiter, and cancels it if the event has come already. */
 export async function listen(engine: Engine, run: RunRecord, listens: Listening): Promise<RunChange | undefined> {
   const topic = { pk: listens.topic, overflow: [] };
-  const until = engine.clock.now() + LIMITS.waitMs;
+  const until = engine.time.now() + LIMITS.waitMs;
   await addEventWaiter(engine, { ...waiterKey(topic, run, null), cancels: true }, run, until);
   for await (const { id } of eventsFor(engine, topic, run, listens.from))
     return cancelByEvent(engine, run, topic.pk, id);

@@ -26,7 +26,7 @@ async function isNeeded(engine: Engine, event: SentEvent): Promise<boolean> {
   // It would send it again on a replay. The lists of runs are not asked, since they miss one that moves between them.
   const sender = senderId === undefined ? undefined : await getRun(engine, senderId);
   if (sender && sender.state.status !== "succeeded") return true;
-  if (engine.clock.now() >= lastHeardAt(event)) return false;
+  if (engine.time.now() >= lastHeardAt(event)) return false;
   const createdBy = timeOf(order) + LIMITS.clockSkewMs;
   if (!(await mayListen(engine, createdBy, undefined))) return false;
   return user === undefined || user === DEFAULT_USER || mayListen(engine, createdBy, user);
@@ -35,7 +35,7 @@ async function isNeeded(engine: Engine, event: SentEvent): Promise<boolean> {
 /** Deletes an event whose retention is over, unless a run may need it. The event goes last, so that it stays due. */
 export async function expireEvent(engine: Engine, event: SentEvent): Promise<void> {
   if (await isNeeded(engine, event)) {
-    const now = engine.clock.now();
+    const now = engine.time.now();
     const nextAt = Math.min(
       now + engine.settings.retentionMs,
       now < lastHeardAt(event) ? lastHeardAt(event) : Infinity,

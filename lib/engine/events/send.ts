@@ -43,7 +43,7 @@ export function checkEvent(event: EventToSend): CheckedEvent {
 async function idFor(engine: Engine, id: string, ...identity: (string | null)[]): Promise<string> {
   const key = { pk: `sent#${derivedId(...identity)}`, sk: "event" };
   for (;;) {
-    const now = engine.clock.now();
+    const now = engine.time.now();
     // TTL may be days late.
     const isFree = { when: "attribute_not_exists(#pk) OR #expiresAt <= :now", values: { now: now / 1000 } };
     if (await engine.table.put({ ...key, id, expiresAt: toTtl(now + DAY) }, isFree)) return id;
@@ -57,7 +57,7 @@ export async function sendEvent(engine: Engine, { name, key, data }: CheckedEven
   const { user, senderId, depth, idempotencyKey } = sender;
   // A wait that names no key takes any event of its name.
   const topics = [...new Set([key, undefined])].map((each) => topicOf(name, each));
-  const fresh = engine.newOrder(engine.clock.now());
+  const fresh = engine.newOrder(engine.time.now());
   const order = idempotencyKey
     ? await idFor(engine, fresh, topicOf(name, key).pk, user ?? null, idempotencyKey)
     : fresh;

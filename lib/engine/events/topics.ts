@@ -60,7 +60,7 @@ const QUIET_PER_SECOND = { all: 10, own: 2 };
 async function isQuiet(engine: Engine, partition: string): Promise<boolean> {
   const sent = await engine.memory.recall(`events of ${partition}`, 1000, async () => ({ count: 0 }));
   if (++sent.count > QUIET_PER_SECOND.own) return false;
-  const lastSecond = { from: EVENTS + orderAt(engine.clock.now() - 1000), to: `${EVENTS}~` };
+  const lastSecond = { from: EVENTS + orderAt(engine.time.now() - 1000), to: `${EVENTS}~` };
   const { items } = await engine.table.query({ partition, ...lastSecond, limit: QUIET_PER_SECOND.all });
   return items.length < QUIET_PER_SECOND.all;
 }
@@ -81,7 +81,7 @@ const lateKey = (pk: string): Key => ({ pk, sk: "late" });
 
 /** Call it once the event's rows are written. */
 export async function markIfLate(engine: Engine, order: string, topics: readonly Pick<Topic, "pk">[]): Promise<void> {
-  const now = engine.clock.now();
+  const now = engine.time.now();
   if (now <= timeOf(order) + PROMPT_MS) return;
   const mark = { rev: engine.newToken(), expiresAt: toTtl(now + 2 * LATE_MARK_MS) };
   await Promise.all(topics.map(({ pk }) => engine.table.put({ ...lateKey(pk), ...mark })));
@@ -119,7 +119,7 @@ export async function listenFrom(engine: Engine, topic: Topic, run: RunRecord): 
   const { createdAt, startedAt = createdAt } = run;
   const created = startedAt < createdAt ? orderAt(startedAt) : run.order;
   const earliest = orderAt(createdAt - LIMITS.clockSkewMs);
-  if (engine.clock.now() > createdAt + 2 * LIMITS.clockSkewMs || created <= earliest) return created;
+  if (engine.time.now() > createdAt + 2 * LIMITS.clockSkewMs || created <= earliest) return created;
   const range = { from: EVENTS + earliest, to: EVENTS + created, descending: true, limit: 1 };
   const pages = await Promise.all(
     [topic.pk, ...topic.overflow].map((partition) => engine.table.query<EventRow>({ partition, ...range })),

@@ -63,7 +63,7 @@ export class Admission {
     if (!this.#counted) return;
     const { gate } = this.#counted;
     // The clock makes the next offers, since the function should begin now.
-    if (gate.hasLine && !hasUsher(engine, gate) && roomAt(gate, engine.clock.now()) > 0) await lookAgain(engine, gate);
+    if (gate.hasLine && !hasUsher(engine, gate) && roomAt(gate, engine.time.now()) > 0) await lookAgain(engine, gate);
     await insist(engine, () => keepTime(engine, gate));
   }
 
@@ -137,7 +137,7 @@ export class Admission {
     }
     // A run that has waited for its slot may be older than all who wait here.
     const known = await (this.slot ? getGate(engine, rules.pk) : glanceAt(engine, place));
-    if (known && (known.stamp !== stamp || roomAt(known, engine.clock.now()) <= 0)) return false;
+    if (known && (known.stamp !== stamp || roomAt(known, engine.time.now()) <= 0)) return false;
     if (known?.hasLine) {
       const [head] = this.slot ? (await readLine(engine, known, 1)).waiters : [];
       if (!this.slot || (head && head.sk < placeOf(this.#run))) return false;

@@ -76,15 +76,15 @@ export async function passDebounce(engine: Engine, run: RunRecord, flow: Flow, k
     }
     const burst = latest && (isMine || readyAt < endOfPeriod(latest, rule)) ? latest : undefined;
     const mine: Latest = { ...place, position, runId: run.id, since: burst ? sinceOf(burst) : readyAt };
-    const isLate = !isMine && readyAt + rule.periodMs <= engine.clock.now();
-    const until = isLate ? engine.clock.now() + Math.min(CATCH_UP_MS, rule.periodMs) : endOfPeriod(mine, rule);
-    const listed = until - engine.clock.now() > LONG_MS ? { stamp, ...inLinesOf(functionName, place) } : undefined;
+    const isLate = !isMine && readyAt + rule.periodMs <= engine.time.now();
+    const until = isLate ? engine.time.now() + Math.min(CATCH_UP_MS, rule.periodMs) : endOfPeriod(mine, rule);
+    const listed = until - engine.time.now() > LONG_MS ? { stamp, ...inLinesOf(functionName, place) } : undefined;
     const next = { ...mine, ...listed, expiresAt: toTtl(until + engine.settings.retentionMs) };
     // First, since after a crash in between the earlier run might not find out that it has lost.
     const earlier = burst && !isMine && (await getRun(engine, burst.runId));
     if (earlier) await skip(engine, earlier, run.id);
     if (!(isMine && latest.stamp === next.stamp) && !(await save(engine, next, latest))) continue;
-    if (until <= engine.clock.now()) return true;
+    if (until <= engine.time.now()) return true;
     if (listed) await watchRules(engine, functionName, stamp, until);
     const waitsFor = { reason: "debounce", label: labelOf(key) } as const;
     await changeRun(engine, run, (now) =>
@@ -99,7 +99,7 @@ export async function passDebounce(engine: Engine, run: RunRecord, flow: Flow, k
 /** Ends the delay of a key's latest run, so that its worker decides again, by a deploy's new rules. */
 export async function reviewDebounce(engine: Engine, latest: Latest): Promise<void> {
   const known = await getRun(engine, latest.runId);
-  const now = engine.clock.now();
+  const now = engine.time.now();
   const isDebounced = (run: RunRecord): boolean =>
     isUnstarted(run) && run.state.status === "delayed" && run.state.until > now;
   // Its worker lists it anew, and may do so as soon as the run is written.

@@ -30,7 +30,7 @@ function changeFor(gate: Gate, flow: Flow, now: number): Update {
 /** Writes the function's rules to a gate, and has it looked at. Nothing if the gate is gone. */
 export async function applyRules(engine: Engine, known: Gate, flow: Flow): Promise<Gate | undefined> {
   for (let gate: Gate | undefined = known; gate; gate = await getGate(engine, known.pk)) {
-    const now = engine.clock.now();
+    const now = engine.time.now();
     const { set, remove } = changeFor(gate, flow, now);
     const changed = await engine.table.update<Gate>(gate, {
       // Due in the same write, since with its new stamp no later round would take it up again.
@@ -74,7 +74,7 @@ async function moveOn(engine: Engine, watch: Watch, update: Update): Promise<Wat
 export async function lookAtWatch(engine: Engine, key: Key, flow: Flow): Promise<void> {
   const watch = await engine.table.get<Watch>(key);
   if (!watch || !isDue(engine, watch)) return;
-  const now = engine.clock.now();
+  const now = engine.time.now();
   const old = [...(watch.stamps ?? [])].filter((stamp) => stamp !== flow.stamp);
   const { againAt = Number.POSITIVE_INFINITY } = watch;
   const soon = Math.max(now, (watch.dueAt ?? 0) + 1);

@@ -105,7 +105,7 @@ export function keepsGate({ isWide }: Pick<Gate, "isWide">): Pick<Gate, "used"> 
 }
 
 export function hasUsher(engine: Engine, { usher }: Gate): boolean {
-  return usher !== undefined && timeOf(usher) > engine.clock.now();
+  return usher !== undefined && timeOf(usher) > engine.time.now();
 }
 
 /** Updates a gate, making it and making it due if it is not. */

@@ -50,7 +50,7 @@ export function dropHolds(
 }
 
 async function isSpent(engine: Engine, hold: string, run: RunRecord | undefined): Promise<boolean> {
-  const now = engine.clock.now();
+  const now = engine.time.now();
   if (!run) return true;
   if (slotOf(run)?.hold === hold) return isRunning(run) && run.state.leaseUntil <= now;
   // The worker of a cancelled run may still be at work.
@@ -69,7 +69,7 @@ export async function reclaim(
   holds: readonly string[],
   { resends = false } = {},
 ): Promise<Gate | undefined> {
-  const now = engine.clock.now();
+  const now = engine.time.now();
   const named = holds.filter(runIdOf);
   const runs = await readRuns(
     engine,

@@ -38,7 +38,7 @@ async function summarize(engine: Engine, gate: Gate): Promise<LineSummary[]> {
   const count = (lane: string, { id, state }: RunRecord): void => {
     if (state.status !== "queued" || state.parkedAt !== gate.pk) return;
     const first = { label: state.waitsFor?.label ?? gate.label, firstRunId: id, waiting: 0, isLonger: false };
-    const line = lines.get(lane) ?? { ...first, ...useOf(gate, lane, engine.clock.now()) };
+    const line = lines.get(lane) ?? { ...first, ...useOf(gate, lane, engine.time.now()) };
     lines.set(lane, line.waiting < MAX_COUNTED ? { ...line, waiting: line.waiting + 1 } : { ...line, isLonger: true });
   };
   const hasLanes = gate.type === "total";

@@ -44,7 +44,7 @@ async function lookAtBarrier(engine: Engine, gate: Gate): Promise<void> {
   if (!(await hasWaiters(engine, gate)) && (await deleteUnchanged(engine, gate))) return;
   // A run may sleep for months, and it is not settled before it has opened its gate.
   const isSureToOpen = gate.type === "overlap" && !gate.awaitsUndo && !opens;
-  await lookLater(engine, gate, isSureToOpen ? engine.clock.now() + HOUR : bySweeper(engine));
+  await lookLater(engine, gate, isSureToOpen ? engine.time.now() + HOUR : bySweeper(engine));
   if (hasMore) await lookAgain(engine, gate);
 }
 
@@ -56,7 +56,7 @@ async function lookAtLimit(engine: Engine, known: Gate): Promise<void> {
   const isWaitedAt = await hasWaiters(engine, gate);
   const isUnused = holdsOf(gate).length === 0 && !(gate.type === "rate" && gate.used);
   if (!isWaitedAt && !gate.hasLine && isUnused && (await deleteUnchanged(engine, gate))) return;
-  const hasRoom = roomAt(gate, engine.clock.now()) > 0;
+  const hasRoom = roomAt(gate, engine.time.now()) > 0;
   if (gate.review || isWaitedAt !== Boolean(gate.hasLine) || (isWaitedAt && hasRoom)) {
     await usher(engine, gate, { seemsEmpty: !isWaitedAt });
     gate = await getGate(engine, gate.pk);

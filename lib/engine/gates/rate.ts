@@ -35,7 +35,7 @@ function bucketFor(startAt: number, perMs = 1): number {
 /** Stops counting the starts that have left the window. Nothing if the gate is gone. */
 export async function pruneRate(engine: Engine, gate: Gate): Promise<Gate | undefined> {
   const expired = bucketsOf(gate)
-    .filter(({ until }) => until <= engine.clock.now())
+    .filter(({ until }) => until <= engine.time.now())
     .slice(0, 40);
   if (expired.length === 0) return gate;
   const pruned = await engine.table.update<Gate>(gate, {
@@ -54,7 +54,7 @@ export async function countStart(
   rules: GateRules,
   most: number,
   { when, values, take }: Update,
-  startAt: number = engine.clock.now(),
+  startAt: number = engine.time.now(),
 ): Promise<Counted | undefined> {
   const until = bucketFor(startAt, rules.perMs);
   const gate = await touchGate(engine, rules, {
@@ -80,7 +80,7 @@ export async function uncount(engine: Engine, { gate, until }: Counted): Promise
 async function bookStart(engine: Engine, rules: GateRules, slackMs: number): Promise<{ at: number; until: number }> {
   for (;;) {
     const gate = await getGate(engine, rules.pk);
-    const now = engine.clock.now();
+    const now = engine.time.now();
     const instants = [now, ...(gate ? bucketsOf(gate) : []).map(({ until }) => Math.max(now, until))];
     const at = instants.find((instant) => !gate || usedAt(gate, instant) < (rules.limit ?? 0)) ?? now;
     const unchanged = gate ? { when: "#rev = :rev", values: { rev: gate.rev } } : { when: "attribute_not_exists(#pk)" };
@@ -94,16 +94,16 @@ async function bookStart(engine: Engine, rules: GateRules, slackMs: number): Pro
  * `per`, and let the next ones follow too soon.
  */
 export async function awaitStart(engine: Engine, rules: GateRules, counted: Counted): Promise<void> {
-  const { clock, table } = engine;
+  const { time, table } = engine;
   let { until } = counted;
-  for (let slackMs = 0; clock.now() + (rules.perMs ?? 0) > until; slackMs = 2 * slackMs + START_MARGIN_MS) {
-    const later = bucketFor(clock.now() + slackMs, rules.perMs);
+  for (let slackMs = 0; time.now() + (rules.perMs ?? 0) > until; slackMs = 2 * slackMs + START_MARGIN_MS) {
+    const later = bucketFor(time.now() + slackMs, rules.perMs);
     const add = { [`until${until}`]: -1, [`until${later}`]: 1 };
     if (await table.update(rules, { add, when: `#until${until} > :none`, values: { none: 0 } })) until = later;
     else {
       // It had left the window, which was therefore short, and another run may have its room.
       const booked = await bookStart(engine, rules, slackMs);
-      while (clock.now() < booked.at) await clock.sleep(booked.at - clock.now());
+      while (time.now() < booked.at) await time.sleep(booked.at - time.now());
       until = booked.until;
     }
   }

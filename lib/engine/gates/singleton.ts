@@ -59,7 +59,7 @@ export const skipForCircle = (engine: Engine, run: RunRecord, holder: RunRecord)
   end(engine, run, "skipped", `Run ${holder.id} is unfinished, and waits for this run`);
 
 function positionOf(engine: Engine, run: RunRecord): string {
-  const retriedAt = (run.state.status === "queued" && run.state.since) || engine.clock.now();
+  const retriedAt = (run.state.status === "queued" && run.state.since) || engine.time.now();
   // Of a retry and a start in the same instant, the retry is taken to be the later.
   return run.round ? `${orderAt(retriedAt)}~${run.order}` : orderAt(readyAtOf(run)) + run.order;
 }
@@ -98,7 +98,7 @@ export async function passSingleton(
     if (holder && (await closesCircle(engine, run, holder))) return skipForCircle(engine, run, holder);
 
     const entrants = known && ahead ? { holder: known.holder, next: me } : { holder: me };
-    const dueAt = known?.dueAt ?? engine.clock.now() + DAY;
+    const dueAt = known?.dueAt ?? engine.time.now() + DAY;
     const item: Singleton = { ...place, ...entrants, kind: "singleton", position, dueAt, v: FORMAT_VERSION };
     // First, since after a crash in between it might be woken when this run has ended, and start with an older input.
     if (next) await end(engine, next, mode === "cancel" ? "cancelled" : "skipped", `Run ${run.id} came later`);
@@ -109,6 +109,6 @@ export async function passSingleton(
 /** A run may sleep for years, so TTL cannot be trusted with it. */
 export async function lookAtSingleton(engine: Engine, item: Singleton): Promise<void> {
   const isInUse = (await holding(engine, item)) ?? (await unfinished(engine, item.next));
-  if (isInUse) await save(engine, { ...item, dueAt: engine.clock.now() + DAY }, item);
+  if (isInUse) await save(engine, { ...item, dueAt: engine.time.now() + DAY }, item);
   else await deleteUnchanged(engine, item);
 }

@@ -28,7 +28,7 @@ export function ownerOf(gate: Gate): string | undefined {
 
 /** When the gate next needs a look, if nothing else brings one. */
 export function nextLookAt(engine: Engine, gate: Gate): number {
-  const now = engine.clock.now();
+  const now = engine.time.now();
   const buckets = bucketsOf(gate);
   if (!gate.hasLine) return Math.max(bySweeper(engine), buckets.at(-1)?.until ?? 0);
   if (gate.type !== "rate") return now + CHECK_MS;

@@ -98,14 +98,14 @@ async function offer(engine: Engine, gate: Gate, choices: readonly Choice[]): Pr
 }
 
 async function serve(engine: Engine, gate: Gate): Promise<Pass> {
-  const room = Math.min(BATCH, roomAt(gate, engine.clock.now()));
+  const room = Math.min(BATCH, roomAt(gate, engine.time.now()));
   if (room <= 0) return { gate, end: "blocked" };
   if (await standsAtPause(engine, gate)) return { gate, end: (await hasWaiters(engine, gate)) ? "paused" : "empty" };
   const { waiters, isLast } = await nextInLine(engine, gate, room);
   if (waiters.length === 0) return { gate, end: isLast ? "empty" : "blocked" };
 
   const runs = await runsOf(engine, waiters);
-  const until = engine.clock.now() + OFFER_MS + (gate.workMs ?? LONGEST_WORK_MS);
+  const until = engine.time.now() + OFFER_MS + (gate.workMs ?? LONGEST_WORK_MS);
   const choices = new Map<string, Choice>();
   const gone: [Waiter, RunRecord | undefined][] = [];
   for (const [at, waiter] of waiters.entries()) {
@@ -147,7 +147,7 @@ async function pass(engine: Engine, gate: Gate): Promise<Pass> {
     return pruned && pruned.usher === gate.usher ? serve(engine, pruned) : { gate: undefined };
   }
   if (!gate.reaps) return serve(engine, gate);
-  await engine.clock.sleep(PACE_MS * holdsOf(gate).length);
+  await engine.time.sleep(PACE_MS * holdsOf(gate).length);
   const reaped = await reclaim(engine, gate, holdsOf(gate));
   if (reaped && reaped.usher !== gate.usher) return { gate: undefined };
   const served = await serve(engine, reaped ?? gate);
@@ -155,10 +155,10 @@ async function pass(engine: Engine, gate: Gate): Promise<Pass> {
   return reaped && served.end !== "paused" ? { gate: served.gate } : served;
 }
 
-const newTurn = (engine: Engine): string => orderAt(engine.clock.now() + TURN_MS) + engine.newToken();
+const newTurn = (engine: Engine): string => orderAt(engine.time.now() + TURN_MS) + engine.newToken();
 
 function stepUp(engine: Engine, gate: Gate): Promise<Gate | undefined> {
-  const [now, usher] = [engine.clock.now(), newTurn(engine)];
+  const [now, usher] = [engine.time.now(), newTurn(engine)];
   return engine.table.update<Gate>(gate, {
     set: { usher, hasLine: true, rev: engine.newToken() },
     when: "attribute_exists(#pk) AND (attribute_not_exists(#usher) OR #usher < :now OR #usher = :usher)",
@@ -183,16 +183,16 @@ async function stepDown(engine: Engine, gate: Gate, isEmpty: boolean): Promise<G
 async function isNeeded(engine: Engine, gate: Gate, end: Pass["end"]): Promise<boolean> {
   if (gate.review) return true;
   if (!gate.hasLine) return hasWaiters(engine, gate);
-  if (roomAt(gate, engine.clock.now()) <= 0) return false;
+  if (roomAt(gate, engine.time.now()) <= 0) return false;
   if (end === "paused") return !(await standsAtPause(engine, gate));
   return gate.type !== "total" || (await nextInTurn(engine, gate, 1)).waiters.length > 0;
 }
 
 /** Hands out the gate's room to its line, unless another process is doing that. A full gate's line is not read. */
 export async function usher(engine: Engine, known: Gate, { seemsEmpty = false, isMine = false } = {}): Promise<void> {
-  const stopAt = engine.clock.now() + STINT_MS;
+  const stopAt = engine.time.now() + STINT_MS;
   let passes = 0;
-  const hasTime = (): boolean => passes < STINT_PASSES && engine.clock.now() < stopAt;
+  const hasTime = (): boolean => passes < STINT_PASSES && engine.time.now() < stopAt;
   for (let free: Gate | undefined = known; free; ) {
     const isUp = isMine && free === known;
     const mine: Gate | false | undefined = isUp ? free : !hasUsher(engine, free) && (await stepUp(engine, free));
@@ -232,7 +232,7 @@ export async function handOn(engine: Engine, { gate: pk, hold }: Slot): Promise<
 
 /** For whoever has just made room or joined the line, with the gate as it was after that. */
 export async function attend(engine: Engine, gate: Gate, { isMine = false } = {}): Promise<void> {
-  if (!isMine && !gate.review && roomAt(gate, engine.clock.now()) <= 0) return;
+  if (!isMine && !gate.review && roomAt(gate, engine.time.now()) <= 0) return;
   try {
     await usher(engine, gate, { isMine });
   } catch (error) {

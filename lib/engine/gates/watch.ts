@@ -48,7 +48,7 @@ export async function watchRules(engine: Engine, functionName: string, stamp: st
       // Code of the first format would take it for a run.
       const fields = { kind: "watch", v: FORMAT_VERSION, functionName, dueQueue: functionName, dueKey: dueKeyOf(key) };
       const longest = Math.max(keepUntil, known?.keepUntil ?? 0);
-      const dueAt = engine.clock.now() + FIRST_LOOK_MS;
+      const dueAt = engine.time.now() + FIRST_LOOK_MS;
       const isNews = !known?.stamps?.has(stamp);
       const watch = await engine.table.update<Watch>(key, {
         set: { ...fields, keepUntil: longest, rev: engine.newToken() },

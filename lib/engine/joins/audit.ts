@@ -27,7 +27,7 @@ export async function openAudit(engine: Engine, group: Group, from: number, to: 
   const { parentId, parentOrder, sk, round, total, concurrency = total } = group;
   // It does not pay for children that start one by one. A later round adopts children, which are due by themselves.
   if (total === 1 || concurrency < total || round > 0 || group.cancelledUpTo !== undefined) return undefined;
-  const auditAt = engine.clock.now() + AUDIT_MS;
+  const auditAt = engine.time.now() + AUDIT_MS;
   const key = { pk: `audit#${derivedId(parentId, parentOrder, sk, from)}`, sk: "audit" };
   const audit = { ...key, parentId, parentOrder, group: sk, from, to, auditAt, dueAt: auditAt };
   // The first release would delete a due item whose kind it does not know.

@@ -36,7 +36,7 @@ export interface GroupRequest
 /** The write that counts the last leaf also makes the group due, until its parent has been told. */
 export function finishedIfFull(engine: Engine, group: Group): Group {
   if (group.finishedAt || group.fullLeaves.length < Math.ceil(reach(group) / LEAF_SIZE)) return group;
-  const finishedAt = engine.clock.now();
+  const finishedAt = engine.time.now();
   const tally = { ...group.tally, cancelled: group.tally.cancelled + group.total - reach(group) };
   return { ...group, tally, finishedAt, finishOrder: engine.newOrder(finishedAt), dueAt: soon(engine) };
 }
@@ -150,7 +150,7 @@ async function startPiece(engine: Engine, known: Group, allowed: number): Promis
   const group = await reviseGroup(engine, known, (now) => {
     taken = undefined;
     if (now.cancelledUpTo !== undefined) return undefined;
-    const abandoned = now.placing.find(({ redoAt }) => redoAt <= engine.clock.now());
+    const abandoned = now.placing.find(({ redoAt }) => redoAt <= engine.time.now());
     const { from, to } = abandoned ?? { from: now.started, to: Math.min(allowed, now.started + PIECE_SIZE) };
     if (from >= to)
       return now.placing.length === 0 && isDue(engine, now) ? withPieces(engine, now, [], allowed) : undefined;

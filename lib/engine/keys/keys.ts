@@ -42,7 +42,7 @@ export async function createKey(
   if (!ROLES.includes(role)) throw invalid([{ path: "role", message: `must be one of ${ROLES.join(", ")}` }]);
   if (rateLimit && parseDuration(rateLimit.per) < 1)
     throw invalid([{ path: "rateLimit.per", message: "must be longer than 0" }]);
-  const now = engine.clock.now();
+  const now = engine.time.now();
   const key: Key = { id: engine.newOrder(now), name, role, user, rateLimit, createdAt: toIso(now) };
   const secret = `cog_${key.id}_${randomBytes(24).toString("hex")}`;
   await save<KeyRecord>(engine, { ...itemKey(key.id), key: JSON.stringify(key), hash: hashOf(secret).toString("hex") });

@@ -37,5 +37,5 @@ export async function createToken(engine: Engine, { id, order }: WatchedRun, val
 export async function findWatchedRun(engine: Engine, token: string): Promise<WatchedRun | undefined> {
   const key = keyOf(token);
   const record = await engine.memory.recall(key.pk, REMEMBERED_MS, () => engine.table.get<TokenRecord>(key));
-  return record && engine.clock.now() < record.validUntil ? record.run : undefined;
+  return record && engine.time.now() < record.validUntil ? record.run : undefined;
 }

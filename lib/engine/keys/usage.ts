@@ -19,7 +19,7 @@ export async function spendRate(engine: Engine, { id, rateLimit }: Key): Promise
   if (!rateLimit) return 0;
   const key = { pk: `rate#${id}`, sk: "window" };
   for (;;) {
-    const now = engine.clock.now();
+    const now = engine.time.now();
     const values = { now, limit: rateLimit.limit };
     if (await engine.table.update(key, { add: { used: 1 }, when: "#until > :now AND #used < :limit", values }))
       return 0;
@@ -45,7 +45,7 @@ export class UsageMeter {
   }
 
   async count(keyId: string, isLimited: boolean): Promise<void> {
-    const now = this.#engine.clock.now();
+    const now = this.#engine.time.now();
     const { requests = 0, limited = 0 } = this.#counts.get(keyId) ?? {};
     this.#counts.set(keyId, { requests: requests + 1, limited: limited + Number(isLimited), lastUsedAt: now });
     if (now - this.#flushedAt >= FLUSH_MS) await this.flush();
@@ -55,7 +55,7 @@ export class UsageMeter {
     const engine = this.#engine;
     const counts = [...this.#counts];
     this.#counts.clear();
-    this.#flushedAt = engine.clock.now();
+    this.#flushedAt = engine.time.now();
     const write = ([id, { lastUsedAt, ...add }]: [string, Usage]): Promise<unknown> =>
       engine.table.update(
         { pk: `usage#${id}`, sk: dayOf(lastUsedAt) },
@@ -68,7 +68,7 @@ export class UsageMeter {
 export async function readUsage(engine: Engine, keyId: string): Promise<Usage> {
   const days = await engine.table.all<Item & Usage>({
     partition: `usage#${keyId}`,
-    from: dayOf(engine.clock.now() - (KEPT_DAYS - 1) * DAY),
+    from: dayOf(engine.time.now() - (KEPT_DAYS - 1) * DAY),
   });
   const sum = (field: keyof Usage): number => days.reduce((total, day) => total + day[field], 0);
   return { requests: sum("requests"), limited: sum("limited"), lastUsedAt: days.at(-1)?.lastUsedAt ?? 0 };

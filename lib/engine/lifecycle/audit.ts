@@ -29,7 +29,7 @@ async function putOff(engine: Engine, audit: Audit, dueAt: number): Promise<void
 }
 
 export async function lookAtAudit(engine: Engine, audit: Audit): Promise<Look[]> {
-  const now = engine.clock.now();
+  const now = engine.time.now();
   const wasDue = isDue(engine, audit);
   const parent = await parentThatNeeds(engine, audit);
   const group = await engine.table.get<Group>({ pk: runKey(audit.parentId).pk, sk: audit.group });

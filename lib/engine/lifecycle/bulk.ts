@@ -95,12 +95,12 @@ async function runBulk(engine: Engine, request: BulkRequest, ctx: Context): Prom
   let tally: Tally = { matched: 0, changed: 0 };
   for (let part = 1; part === 1 || tally.after !== undefined; part++) {
     tally = await ctx.step.run(`part ${part}`, async () => {
-      const stopAt = engine.clock.now() + STEP_MS;
+      const stopAt = engine.time.now() + STEP_MS;
       let done = tally;
       do {
         done = await doPage(engine, request, done);
         ctx.progress({ matched: done.matched, changed: done.changed });
-      } while (done.after !== undefined && engine.clock.now() < stopAt && !ctx.signal.aborted);
+      } while (done.after !== undefined && engine.time.now() < stopAt && !ctx.signal.aborted);
       return done;
     });
   }

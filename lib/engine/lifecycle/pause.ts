@@ -33,7 +33,7 @@ function announce(engine: Engine, title: string, since: number | undefined, mess
 export async function startPanic(engine: Engine, reason: string): Promise<Flags> {
   const flags = await changeFlags(engine, (flags) => ({
     ...flags,
-    panic: { reason: JSON.stringify(reason), since: flags.panic?.since ?? engine.clock.now() },
+    panic: { reason: JSON.stringify(reason), since: flags.panic?.since ?? engine.time.now() },
   }));
   await announce(engine, "Panic: all work is stopped", flags.panic?.since, reason);
   return flags;

@@ -22,7 +22,7 @@ function waitersOf(run: RunRecord, parts: Part[]): Key[] {
 /** Removes a run marked `deleting`. The run goes last, so that a crash leaves it due and nothing orphaned. */
 export async function purge(engine: Engine, run: RunRecord<Ended>): Promise<void> {
   const groups = run.hasGroups ? await readGroups(engine, run.id) : [];
-  const stillWritten = (run.busyUntil ?? 0) > engine.clock.now() || groups.some((group) => !group.finishedAt);
+  const stillWritten = (run.busyUntil ?? 0) > engine.time.now() || groups.some((group) => !group.finishedAt);
   if (stillWritten || run.undoing) {
     await saveRun(engine, atStage(run, { stage: "deleting", dueAt: bySweeper(engine) }), run);
     return;
@@ -67,6 +67,6 @@ export async function expire(engine: Engine, run: RunRecord<Ended>): Promise<voi
     return;
   }
   // An unfinished parent may end at any moment, long before its own next look.
-  const keptUntil = Math.max(expiryOf(engine, parent), endOf(parent)?.dueAt ?? 0, engine.clock.now() + HOUR);
+  const keptUntil = Math.max(expiryOf(engine, parent), endOf(parent)?.dueAt ?? 0, engine.time.now() + HOUR);
   await saveRun(engine, atStage(run, { stage: "settled", dueAt: keptUntil + 1000 }), run);
 }

@@ -53,7 +53,7 @@ export async function notify(
     pending,
     tries: 0,
     failures: options.failures,
-    dueAt: engine.clock.now(),
+    dueAt: engine.time.now(),
   };
   const saved = await save(engine, notice);
   if (saved) await arm(engine, saved);
@@ -66,7 +66,7 @@ function counterKey(id: string, shard: number): Key {
 export async function noticeFailure(engine: Engine, run: RunRecord): Promise<void> {
   if (engine.settings.channels.length === 0) return;
   const { functionName } = run;
-  const closesAt = (Math.floor(engine.clock.now() / WINDOW_MS) + 1) * WINDOW_MS;
+  const closesAt = (Math.floor(engine.time.now() / WINDOW_MS) + 1) * WINDOW_MS;
   const id = derivedId("failures", functionName, closesAt);
   const expiresAt = toTtl(closesAt + engine.settings.retentionMs);
   await engine.table.update(counterKey(id, shardOf(run.id, LIST_SHARDS)), { add: { failures: 1 }, set: { expiresAt } });
@@ -95,7 +95,7 @@ async function send(engine: Engine, notice: Notice, message: Message): Promise<N
   );
   const pending = notice.pending.filter((_, at) => !reached[at]);
   const tries = notice.tries + 1;
-  const now = engine.clock.now();
+  const now = engine.time.now();
   if (pending.length > 0 && tries < MAX_TRIES)
     return { ...notice, pending, tries, dueAt: now + 5000 * 3 ** notice.tries };
   const sent = { ...notice, message: undefined, pending: [] };
@@ -117,12 +117,12 @@ async function sumUp(engine: Engine, notice: Notice, functionName: string): Prom
       message: `Only the first was sent. List them with GET /v1/runs?functionName=${functionName}&status=failed`,
     });
   }
-  return { ...notice, dueAt: undefined, expiresAt: toTtl(engine.clock.now() + WINDOW_MS) };
+  return { ...notice, dueAt: undefined, expiresAt: toTtl(engine.time.now() + WINDOW_MS) };
 }
 
 export async function lookAtNotice(engine: Engine, known: Notice): Promise<void> {
   // Taking the notice first keeps a doubled hint from sending it twice.
-  const notice = await save(engine, { ...known, dueAt: engine.clock.now() + 30_000 }, known);
+  const notice = await save(engine, { ...known, dueAt: engine.time.now() + 30_000 }, known);
   if (!notice) return;
   const next = notice.message
     ? await send(engine, notice, JSON.parse(notice.message))

@@ -92,7 +92,7 @@ async function estimate(engine: Engine, { index, partitions }: Listing, { from, 
   const times = rows.map(({ order }) => timeOf(order));
   const covered = isWhole
     ? 1
-    : Math.max(1000, Math.max(...times) - Math.min(...times)) / (Math.min(to, engine.clock.now()) - from);
+    : Math.max(1000, Math.max(...times) - Math.min(...times)) / (Math.min(to, engine.time.now()) - from);
   return Math.round((rows.length * partitions.length) / Math.min(1, covered));
 }
 

@@ -89,7 +89,7 @@ export async function acceptRun(engine: Engine, request: RunRequest): Promise<{ 
     fingerprint:
       idempotencyKey === undefined ? undefined : derivedId(canonicalJson([JSON.parse(input), request.calls ?? null])),
   };
-  const runAt = startTime(request, engine.clock.now());
+  const runAt = startTime(request, engine.time.now());
   const issues: Issue[] = [];
   const terms = collectStartTerms(issues, request);
   refuseAny(issues);

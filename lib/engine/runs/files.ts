@@ -68,7 +68,7 @@ export async function putFile(
   }
   const object = `${runFolder(run.id)}files/${derivedId(name)}`;
   const size = await engine.blobs.put(object, isWhole ? [data] : data, contentType, name);
-  const now = engine.clock.now();
+  const now = engine.time.now();
   const info: FileInfo = { name, size, contentType, tags, createdAt: toIso(now) };
   const listed = { parentKey: filesList(run.id), order: engine.newOrder(now) };
   await engine.table.put<FileRecord>({ pk: run.pk, sk: fileKey(name), info: JSON.stringify(info), object, ...listed });

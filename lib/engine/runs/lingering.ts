@@ -42,7 +42,7 @@ async function candidatesIn(engine: Engine, query: Query, since: string | number
 
 /** The running runs that are in the queued list, and unless `onlyQueued` those in the delayed and waiting lists. */
 export async function readLingering(engine: Engine, { onlyQueued = false } = {}): Promise<RunItem[]> {
-  const now = engine.clock.now();
+  const now = engine.time.now();
   const since = now - LINGER_MS - SLACK_MS;
   const { name, shards } = LISTS.status("queued");
   const reads = [

@@ -29,7 +29,7 @@ export function checkDepth(depth: number): void {
 /** A run's first state, with its large values in S3 already. */
 export async function draftRun(engine: Engine, request: NewRun): Promise<RunRecord> {
   const { input, calls, runAt, user = DEFAULT_USER, ...origin } = request;
-  const createdAt = request.order ? timeOf(request.order) : engine.clock.now();
+  const createdAt = request.order ? timeOf(request.order) : engine.time.now();
   const { order = engine.newOrder(createdAt) } = request;
   const id = request.id ?? order;
   const run: RunRecord = {

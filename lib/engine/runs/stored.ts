@@ -46,7 +46,7 @@ export async function claimQueued(
   functionName: string,
   claim: Pick<Running, "lease" | "leaseUntil">,
 ): Promise<RunRecord | undefined> {
-  const now = engine.clock.now();
+  const now = engine.time.now();
   const isFree = ["parkedAt", "behind", "offeredBy", "result", "dueAt", "finishWithinMs", "allowanceMs"]
     .map((name) => `attribute_not_exists(#${name})`)
     .join(" AND ");

@@ -25,7 +25,7 @@ const runOf = ({ pk }: Key): Key => ({ pk, sk: "run" });
 // With the order, since two requests may race for one id.
 const keyOf = ({ pk, order }: RunRecord, tag: string): Key => ({ pk, sk: `${listOf(tag)}#${order}` });
 
-const nextCheck = (engine: Engine): number => engine.clock.now() + engine.settings.retentionMs + HOUR;
+const nextCheck = (engine: Engine): number => engine.time.now() + engine.settings.retentionMs + HOUR;
 
 export function tagListing(tag: string): Listing {
   return { index: "byParent", partitions: shardsOf(listOf(tag), LIST_SHARDS), standsFor: runOf };

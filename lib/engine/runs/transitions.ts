@@ -35,7 +35,7 @@ const TWO_SKEWS_MS = 10_000;
 
 export function queued(engine: Engine, run: RunRecord, slot?: Slot): RunRecord {
   if (run.paused || run.undoing) return waiting(run, undefined);
-  return { ...run, state: { status: "queued", since: engine.clock.now(), slot } };
+  return { ...run, state: { status: "queued", since: engine.time.now(), slot } };
 }
 
 export function parked(run: RunRecord, gate: string, waitsFor: WaitsFor): RunRecord {
@@ -72,7 +72,7 @@ export function withFailedAttempt(run: RunRecord<Running>, error: Failure, now: 
 }
 
 export function expiryOf(engine: Engine, run: RunRecord): number {
-  return (endOf(run)?.finishedAt ?? engine.clock.now()) + engine.settings.retentionMs;
+  return (endOf(run)?.finishedAt ?? engine.time.now()) + engine.settings.retentionMs;
 }
 
 /** An ended run at another stage. */
@@ -81,9 +81,9 @@ export function atStage(run: RunRecord<Ended>, stage: Omit<Ended, "status" | "fi
 }
 
 /** Whether an audit is sure to ask the child's parent after this write has arrived, and long before TTL. */
-function willBeKept({ clock, settings }: Engine, { member }: RunRecord): boolean {
+function willBeKept({ time, settings }: Engine, { member }: RunRecord): boolean {
   if (member?.auditAt === undefined || settings.retentionMs < AUDITED_RETENTION_MS) return false;
-  return clock.now() < member.auditAt + KEEP_AFTER_MS - HOUR;
+  return time.now() < member.auditAt + KEEP_AFTER_MS - HOUR;
 }
 
 /** TTL deletes for free, but only the one item, and without asking whether a parent still needs it. */
@@ -99,7 +99,7 @@ export function unsettled(engine: Engine, run: RunRecord<Ended>): RunRecord<Ende
 }
 
 export function ended(engine: Engine, run: RunRecord, status: EndStatus, error?: Failure): RunRecord<Ended> {
-  const state: Ended = { status, finishedAt: engine.clock.now(), stage: "unsettled" };
+  const state: Ended = { status, finishedAt: engine.time.now(), stage: "unsettled" };
   // A step that is still at work must end before it is undone.
   const due = { round: run.round ?? 0, failures: 0, dueAt: Math.max(state.finishedAt, run.busyUntil ?? 0) };
   const undoing = run.undoing ?? (run.undoable && status !== "succeeded" ? due : undefined);
@@ -112,7 +112,7 @@ export function ended(engine: Engine, run: RunRecord, status: EndStatus, error?:
 /** A child that its audit is yet to see is settled at once, and its worker reports it afterwards. */
 export function succeeded(engine: Engine, run: RunRecord<Running>): RunRecord<Ended> {
   const end = ended(engine, run, "succeeded");
-  const isAudited = engine.clock.now() < (run.member?.auditAt ?? 0) - TWO_SKEWS_MS;
+  const isAudited = engine.time.now() < (run.member?.auditAt ?? 0) - TWO_SKEWS_MS;
   return isAudited && !run.hasGroups && !run.watched && !run.listens ? settled(engine, end) : end;
 }
 
@@ -132,9 +132,9 @@ export function restarted(engine: Engine, known: RunRecord<Ended>, anew: Partial
   const result = known.undoable ? undefined : known.result;
   const run = { ...known, result, undo: undefined, seenInput: known.hasParts && known.seenInput };
   const fresh = { round: (run.round ?? 0) + 1, spentAttempts: run.attempt, nextAttempt: run.attempt + 1 };
-  const finishBy = run.result !== undefined && run.allowanceMs ? engine.clock.now() + run.allowanceMs : undefined;
+  const finishBy = run.result !== undefined && run.allowanceMs ? engine.time.now() + run.allowanceMs : undefined;
   const deadlines = { startBy: undefined, finishBy };
-  const restartedAs = engine.newOrder(engine.clock.now());
+  const restartedAs = engine.newOrder(engine.time.now());
   // Any other may have a new input, and so a new key.
   const listens = result !== undefined && run.listens ? { ...run.listens, from: restartedAs } : undefined;
   const cleared = { error: undefined, behind: undefined, watched: undefined };
@@ -142,5 +142,5 @@ export function restarted(engine: Engine, known: RunRecord<Ended>, anew: Partial
   // Only its worker can make it the holder of its singleton again, or a waiter for its `cancelOn`.
   if (run.result !== undefined && !run.isSingleton && !listens) return waiting(next, soon(engine));
   const { busyUntil = 0 } = run;
-  return busyUntil > engine.clock.now() && !run.undoing ? delayed(next, busyUntil) : queued(engine, next);
+  return busyUntil > engine.time.now() && !run.undoing ? delayed(next, busyUntil) : queued(engine, next);
 }

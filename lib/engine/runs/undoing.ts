@@ -11,7 +11,7 @@ export function withUndoing(run: RunRecord, undoing: Undoing): RunRecord {
 export function undone(engine: Engine, known: RunRecord, undo: "succeeded" | "failed"): RunRecord {
   const run = { ...known, undoing: undefined, undo };
   if (!hasEnded(run)) return queued(engine, { ...run, undo: undefined });
-  if (isDeleting(run)) return atStage(run, { stage: "deleting", dueAt: engine.clock.now() });
+  if (isDeleting(run)) return atStage(run, { stage: "deleting", dueAt: engine.time.now() });
   return run.state.stage === "settled" ? settled(engine, run) : run;
 }
 
@@ -20,5 +20,5 @@ export function leftByWorker(engine: Engine, run: RunRecord, leaseUntil: number)
   const free = { ...run, busyUntil: undefined };
   if (run.state.status === "delayed" && run.state.until === leaseUntil) return queued(engine, free);
   if (run.busyUntil !== leaseUntil) return undefined;
-  return run.undoing?.dueAt === leaseUntil ? withUndoing(free, { ...run.undoing, dueAt: engine.clock.now() }) : free;
+  return run.undoing?.dueAt === leaseUntil ? withUndoing(free, { ...run.undoing, dueAt: engine.time.now() }) : free;
 }

@@ -30,7 +30,7 @@ export function createCallbackStep({ engine, lease }: Attempt, options: Callback
   if (choices !== undefined) checkChoices(choices);
   const { publicUrl } = engine.settings;
   if (!publicUrl) throw new Error("This worker does not know the API's address. Deploy the stack again");
-  const now = engine.clock.now();
+  const now = engine.time.now();
   const validUntil = checkWait(now + parseDuration(timeout), now);
   const fields = { runId: lease.run.id, choices: JSON.stringify(choices), validUntil };
 
@@ -52,7 +52,7 @@ export function callbackWaitStep({ engine, lease: { run } }: Attempt, given: Cal
   return async () => {
     const callback = await insist(engine, () => findCallback(engine, token));
     if (!callback) return { thrown: foreign() };
-    const isOver = !callback.outcome && callback.validUntil <= engine.clock.now();
+    const isOver = !callback.outcome && callback.validUntil <= engine.time.now();
     const outcome = isOver ? await insist(engine, () => closeCallback(engine, callback)) : callback.outcome;
     if (!outcome) return { waits: { wakeAt: callback.validUntil } };
     return { at: outcome.at, result: await insist(engine, () => payloadText(engine, outcome.answer ?? "null")) };

@@ -97,7 +97,7 @@ export class Inbox {
     const reader = this.readers.get(topic.pk) ?? { events: [], busy: Promise.resolve() };
     this.readers.set(topic.pk, reader);
     const find = async (): Promise<EventRow | undefined> => {
-      const now = this.#engine.clock.now();
+      const now = this.#engine.time.now();
       let found = await this.#readOn(reader, isNews);
       const isKnownEmpty = !isOver && now < (reader.emptyAt ?? Number.NEGATIVE_INFINITY) + EMPTY_FOR_MS;
       if (!found && isKnownEmpty) return undefined;
@@ -116,7 +116,7 @@ export class Inbox {
 
   /** Forgets the events among which a slow sender, or one whose clock is behind, may have put another since. */
   async #goBack(reader: Reader, topic: Topic, from: string): Promise<void> {
-    const now = this.#engine.clock.now();
+    const now = this.#engine.time.now();
     const { readAt = now, lateMark } = reader;
     const firstOpen = settledBy(readAt);
     const settled = now < readAt + LATE_MARK_MS ? reader.events.filter(({ id }) => id < firstOpen) : [];

@@ -232,11 +232,11 @@ export class Journal {
       this.#aside.set(open, again);
       this.#onFollowed(open);
     } else {
-      const { clock } = this.#engine;
+      const { time } = this.#engine;
       const until = stored?.wakeAt;
       // Other steps may keep this invocation going for longer than the wait.
       const endsHere = until !== undefined && until < this.#lease.run.state.leaseUntil && !this.#isClosed;
-      this.#waiting.set(open, { until, cancel: endsHere ? clock.alarm(until - clock.now() + 1, again) : undefined });
+      this.#waiting.set(open, { until, cancel: endsHere ? time.alarm(until - time.now() + 1, again) : undefined });
     }
   }
 

@@ -30,7 +30,7 @@ export class Open implements OpenStep {
     this.#engine = engine;
     this.#lease = lease;
     this.#place = place;
-    this.#startedAt = engine.clock.now();
+    this.#startedAt = engine.time.now();
     this.#order = stored?.order ?? engine.newOrder(this.#startedAt);
     const { promise } = this.outcome;
     // A step may fail before the function comes to await it, which must not end the process.
@@ -51,7 +51,7 @@ export class Open implements OpenStep {
   async finish(end: End, turn: number): Promise<StepRecord> {
     const engine = this.#engine;
     const { run } = this.#lease;
-    const finished = { ...end.described, turn, finishedAt: engine.clock.now() };
+    const finished = { ...end.described, turn, finishedAt: engine.time.now() };
     if ("thrown" in end)
       return this.#save({ ...finished, status: "failed", error: storedError(engine, end.thrown, end.isLast) });
     const result = await insist(engine, () => storePayload(engine, runFolder(run.id), end.result));

@@ -39,7 +39,7 @@ export function taskStep(attempt: Attempt, task: Task): Advance {
     const abort = new AbortController();
     const { promise, resolve, reject } = Promise.withResolvers<string>();
     const working = work(AbortSignal.any([signal, abort.signal]));
-    const cancel = engine.clock.alarm(timeoutMs, () => {
+    const cancel = engine.time.alarm(timeoutMs, () => {
       const error = namedError("TimeoutError", `The ${name} ran past its timeout of ${timeoutMs / 1000} s`);
       stray = working;
       lease.strays.add(working);
@@ -57,7 +57,7 @@ export function taskStep(attempt: Attempt, task: Task): Advance {
     const { round = 0 } = lease.run;
     const [made, spent] = triesOf(stored, lease.run);
     if (retry && made > spent) {
-      if ((stored?.wakeAt ?? 0) > engine.clock.now()) return { isSaved: true };
+      if ((stored?.wakeAt ?? 0) > engine.time.now()) return { isSaved: true };
       if (stored?.wakeAt === undefined && made - spent >= attemptsOf(retry)) {
         const message = `The worker stopped in the last attempt of ${name}: it ran out of memory or time, or its process ended`;
         return { thrown: namedError("Crashed", message), isLast: true };
@@ -94,7 +94,7 @@ export function taskStep(attempt: Attempt, task: Task): Advance {
       const { id: runId, functionName } = lease.run;
       const error = summaryOf(failureOf(engine, thrown));
       engine.log.warn("retry", { event: "retry", runId, functionName, step: id, attempt: tries, error, waitMs });
-      await step.note({ wakeAt: engine.clock.now() + waitMs, error: storedError(engine, thrown) });
+      await step.note({ wakeAt: engine.time.now() + waitMs, error: storedError(engine, thrown) });
       return { isSaved: true };
     }
   };

@@ -15,9 +15,9 @@ import type { Replay } from "./replay.ts";
 
 /** A wait's arguments are judged when the function first comes to it. After that, what is stored counts. */
 export function sleepStep({ engine }: Attempt, known: StepRecord | undefined, endOf: (now: number) => number): Advance {
-  const start = engine.clock.now();
+  const start = engine.time.now();
   const wakeAt = known?.wakeAt ?? checkWait(endOf(start), start);
-  return async () => (wakeAt <= engine.clock.now() ? { at: wakeAt, result: "null" } : { waits: { wakeAt } });
+  return async () => (wakeAt <= engine.time.now() ? { at: wakeAt, result: "null" } : { waits: { wakeAt } });
 }
 
 type EventOptions = Parameters<Steps["waitForEvent"]>[1];
@@ -35,7 +35,7 @@ export function eventStep(
   known: StepRecord | undefined,
   options: EventOptions,
 ): Advance {
-  const { wakeAt = 0, event = "" } = known?.event ? known : wantedBy(options, engine.clock.now());
+  const { wakeAt = 0, event = "" } = known?.event ? known : wantedBy(options, engine.time.now());
   const topic = topicAt(event);
   const isNews = inbox.newsFromNow();
 
@@ -46,7 +46,7 @@ export function eventStep(
     const waits = { wakeAt, event, eventsFrom };
     if (!step.isAwaited()) return { waits, isAside: true };
     // Judged before the read, so that an event which came in time is never missed.
-    const isOver = wakeAt <= engine.clock.now();
+    const isOver = wakeAt <= engine.time.now();
     const found = await insist(engine, () => inbox.find(topic, { from: eventsFrom, until: wakeAt }, isNews, isOver));
     if (!found && !isOver) return { waits };
     const result = found ? await insist(engine, () => payloadText(engine, found.data)) : "null";

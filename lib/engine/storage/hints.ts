@@ -30,12 +30,12 @@ export const ARM_MS = LOOKAHEAD_MS + 30_000;
 
 /** `dueAt` for work that the writer is about to do itself: if it dies first, the sweeper finds that overdue. */
 export function soon(engine: Engine): number {
-  return engine.clock.now() + 10_000;
+  return engine.time.now() + 10_000;
 }
 
 /** The first instant that is sure to be left to the sweeper, with no hint from the writer. */
 export function bySweeper(engine: Engine): number {
-  return engine.clock.now() + ARM_MS + 1000;
+  return engine.time.now() + ARM_MS + 1000;
 }
 
 export function encodeHint({ pk, sk, at, start, recheck, tick }: Hint): string {
@@ -68,18 +68,18 @@ const MAX_WAIT_MS = 1500;
 
 /** Waits out the part of a second that SQS cannot. False if the hint is earlier than that and was sent again. */
 export async function awaitHint(engine: Engine, hint: Hint): Promise<boolean> {
-  const earlyMs = (hint.at ?? 0) - engine.clock.now();
+  const earlyMs = (hint.at ?? 0) - engine.time.now();
   if (earlyMs > MAX_WAIT_MS) {
     await sendHints(engine, [hint]);
     return false;
   }
   // A timer may ring a millisecond early.
-  while (engine.clock.now() < (hint.at ?? 0)) await engine.clock.sleep((hint.at ?? 0) - engine.clock.now());
+  while (engine.time.now() < (hint.at ?? 0)) await engine.time.sleep((hint.at ?? 0) - engine.time.now());
   return true;
 }
 
 export function isDue(engine: Engine, { dueAt }: Pick<Item, "dueAt">): boolean {
-  return dueAt !== undefined && dueAt <= engine.clock.now();
+  return dueAt !== undefined && dueAt <= engine.time.now();
 }
 
 /** Cog's own functions, whose names start with `_`, run in the clock. */
@@ -89,7 +89,7 @@ export function queueName(functionName: string | undefined): string {
 
 /** A hint for a function that has no queue goes to the clock, which ends the run. */
 export async function sendHints(engine: Engine, hints: readonly Hint[]): Promise<void> {
-  const now = engine.clock.now();
+  const now = engine.time.now();
   const byQueue = Map.groupBy(hints, ({ queue }) => queueName(queue));
   await Promise.all(
     [...byQueue].map(async ([queue, ofQueue]) => {
@@ -117,7 +117,7 @@ export function dueHint({ pk, sk, dueAt, dueQueue }: Item): Hint {
 
 /** The hint that an item needs from its writer, if any. */
 export function armingHints(engine: Engine, item: Item): Hint[] {
-  return item.dueAt !== undefined && item.dueAt <= engine.clock.now() + ARM_MS ? [dueHint(item)] : [];
+  return item.dueAt !== undefined && item.dueAt <= engine.time.now() + ARM_MS ? [dueHint(item)] : [];
 }
 
 export function arm(engine: Engine, item: Item): Promise<void> {

@@ -25,7 +25,7 @@ async function repeat<Result>(
       return await call();
     } catch (error) {
       if (error instanceof Refusal || !isWorthAnother(error, tries)) throw error;
-      await engine.clock.sleep(fitWaitMs(Math.min(LONGEST_PAUSE_MS, 100 * 2 ** tries)));
+      await engine.time.sleep(fitWaitMs(Math.min(LONGEST_PAUSE_MS, 100 * 2 ** tries)));
     }
   }
 }

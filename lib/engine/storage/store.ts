@@ -32,7 +32,7 @@ export async function dropValue(engine: Engine, stored: StoredValue): Promise<bo
 
 async function setValue(engine: Engine, key: Key, text: string, validUntil: number | undefined): Promise<void> {
   for (;;) {
-    const value = await storePayload(engine, `store/${engine.newOrder(engine.clock.now())}/`, text);
+    const value = await storePayload(engine, `store/${engine.newOrder(engine.time.now())}/`, text);
     const expiry = isInS3(value) ? { dueAt: validUntil } : { expiresAt: validUntil && toTtl(validUntil) };
     const next: StoredValue = { ...key, kind: "value", value, validUntil, ...expiry };
     if (!isInS3(value) && (await engine.table.put({ ...next, rev: engine.newToken() }, NOT_IN_S3))) return;
@@ -55,7 +55,7 @@ export async function readValue<Value>(
 ): Promise<Value | undefined> {
   for (let missing: string | undefined; ; ) {
     const stored = await engine.table.get<StoredValue>(itemKey(functionName, key));
-    if (!stored || (stored.validUntil ?? Number.POSITIVE_INFINITY) <= engine.clock.now()) return undefined;
+    if (!stored || (stored.validUntil ?? Number.POSITIVE_INFINITY) <= engine.time.now()) return undefined;
     try {
       return await load(stored.value);
     } catch (error) {
@@ -78,7 +78,7 @@ export function storeOf(engine: Engine, functionName: string): Context["store"] 
       const { ttl } = options;
       const text = toJsonText(value, "value");
       checkBytes("The value", Buffer.byteLength(text), LIMITS.resultBytes);
-      await setValue(engine, keyOf(key), text, ttl === undefined ? undefined : engine.clock.now() + parseDuration(ttl));
+      await setValue(engine, keyOf(key), text, ttl === undefined ? undefined : engine.time.now() + parseDuration(ttl));
     },
     async delete(key) {
       while (!(await engine.table.delete(keyOf(key), NOT_IN_S3))) {

@@ -85,7 +85,7 @@ export async function startRun(
   const run = await claimAsRead(
     engine,
     known,
-    running(admitted, { ...claim, slot: admission.slot }, engine.clock.now()),
+    running(admitted, { ...claim, slot: admission.slot }, engine.time.now()),
   );
   if (!run) return void (await admission.giveUp());
   try {

@@ -29,7 +29,7 @@ export function excusedAfter({ budget, lease }: Attempt): number | undefined {
 
 /** What a function that began now could have. */
 export function timeFor(engine: Engine, { definition, deadline }: Invocation): number {
-  return Math.min(timeoutMsOf(definition.options), deadline - RESERVE_MS - engine.clock.now());
+  return Math.min(timeoutMsOf(definition.options), deadline - RESERVE_MS - engine.time.now());
 }
 
 export function isTooLate(engine: Engine, invocation: Invocation, run: RunRecord): boolean {

@@ -33,7 +33,7 @@ export async function within(
   work: Promise<void>,
 ): Promise<boolean> {
   const { promise, resolve } = Promise.withResolvers<false>();
-  const cancel = engine.clock.alarm(ms, () => resolve(false));
+  const cancel = engine.time.alarm(ms, () => resolve(false));
   const isInTime = (await Promise.race([work, promise]).finally(cancel)) !== false;
   if (!isInTime) invocation.overran = true;
   return isInTime;
@@ -47,7 +47,7 @@ export function begin(
   purpose?: Purpose,
 ): [Replay, Context] {
   const lease = new Lease(engine, run);
-  const budget = new Budget(engine.clock, timeFor(engine, invocation));
+  const budget = new Budget(engine.time, timeFor(engine, invocation));
   const attempt = {
     engine,
     lease,
@@ -77,7 +77,7 @@ type Work = [attempt: Replay, ctx: Context, invocation: Invocation, body: () => 
 
 async function runInTime(...[attempt, ctx, invocation, body]: Work): Promise<Outcome> {
   const { engine, lease, budget, journal, stream } = attempt;
-  const cancelWarning = engine.clock.alarm(budget.leftMs - Math.min(1000, budget.ms / 10), () =>
+  const cancelWarning = engine.time.alarm(budget.leftMs - Math.min(1000, budget.ms / 10), () =>
     lease.abort.abort(timeoutOf(invocation)),
   );
   let outcome: Outcome | undefined;
@@ -87,7 +87,7 @@ async function runInTime(...[attempt, ctx, invocation, body]: Work): Promise<Out
   };
   if (!(await within(engine, invocation, budget.leftMs, work()))) {
     void journal.close();
-    await within(engine, invocation, invocation.deadline - RECORD_MS - engine.clock.now(), budget.ownCallsEnded());
+    await within(engine, invocation, invocation.deadline - RECORD_MS - engine.time.now(), budget.ownCallsEnded());
   }
   cancelWarning();
   if (lease.strays.size > 0) invocation.overran = true;

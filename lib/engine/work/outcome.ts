@@ -33,7 +33,7 @@ export function failsForGood(lease: Lease, outcome: Outcome, retry: RetryOptions
 
 function afterFailure(attempt: Attempt, outcome: Outcome & { type: "threw" }, retry: RetryOptions | undefined): Change {
   const { engine, lease } = attempt;
-  const now = engine.clock.now();
+  const now = engine.time.now();
   const error = failureOf(engine, outcome.error);
   const failed: Change = (run) => ({ ...withFailedAttempt(run, error, now), blame: outcome.blame ?? run.blame });
   if (failsForGood(lease, outcome, retry)) return (run) => ended(engine, failed(run), "failed", error);
@@ -54,7 +54,7 @@ function afterSuspension({ engine, lease: { stepsMark } }: Attempt, until: numbe
   return (known) => {
     const { attempt } = known;
     const run = { ...known, error: undefined, resumes: attempt, nextAttempt: attempt, stepsMark };
-    return run.state.woken || (until !== undefined && until <= engine.clock.now())
+    return run.state.woken || (until !== undefined && until <= engine.time.now())
       ? queued(engine, run)
       : waiting(run, until);
   };

@@ -73,14 +73,14 @@ async function work(engine: Engine, invocation: Invocation, run: RunRecord, clai
   const { retry } = options;
   const { round = 0, failures = 0 } = run.undoing ?? {};
   // To its steps, an invocation that failed is an attempt, as in a run.
-  const state: Running = { ...claim, status: "running", leasedAt: engine.clock.now() };
+  const state: Running = { ...claim, status: "running", leasedAt: engine.time.now() };
   const leased = { ...run, state, round, paused: undefined, attempt: run.attempt + failures };
   const steps = await insist(engine, () => readSteps(engine, run));
   // Read before the time begins. If that fails, the replay does.
   const loading = loadInput(engine, invocation.definition, run);
   await loading.catch(() => {});
   if (isTooLate(engine, invocation, run))
-    return later(engine, run, engine.clock.now(), { excused: (run.excused ?? 0) + 1 });
+    return later(engine, run, engine.time.now(), { excused: (run.excused ?? 0) + 1 });
   const [replay, ctx] = begin(engine, invocation, leased, steps, "recall");
   ctx.run.attempt = run.attempt;
   const attempt = { ...replay, journal: new Journal(engine, replay.lease, steps, "undo") };
@@ -114,7 +114,7 @@ async function work(engine: Engine, invocation: Invocation, run: RunRecord, clai
   void replay.journal.close();
   if (recalled?.isAtWork()) invocation.overran = true;
 
-  const now = engine.clock.now();
+  const now = engine.time.now();
   const isHopeless = outcome.type === "threw" && !recalled?.steps.length && stalled + 1 >= replays;
   if (isHopeless) faults.push(`The function could not be replayed: ${summaryOf(failureOf(engine, outcome.error))}`);
   for (const fault of faults) attempt.log.add("error", fault);
@@ -127,7 +127,7 @@ async function work(engine: Engine, invocation: Invocation, run: RunRecord, clai
 
 /** Claims the undo of a run, which is due, and takes it as far as one invocation can. */
 export async function undoRun(engine: Engine, invocation: Invocation, known: RunRecord, claim: Claim): Promise<Look[]> {
-  if (pauseOn(await readFlags(engine), known.functionName)) return later(engine, known, engine.clock.now() + MINUTE);
+  if (pauseOn(await readFlags(engine), known.functionName)) return later(engine, known, engine.time.now() + MINUTE);
   const take = (run: RunRecord): RunRecord | undefined => {
     const { undoing } = run;
     if (!undoing || undoing.dueAt !== known.undoing?.dueAt || undoing.lease !== known.undoing.lease) return undefined;

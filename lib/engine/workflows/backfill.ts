@@ -38,7 +38,7 @@ export async function planBackfill(
   to: number,
 ): Promise<Backfill> {
   // What the timetable has yet to fire is left to it.
-  const all = runsBetween(workflow, from, Math.min(to, engine.clock.now(), (workflow.nextAt ?? Infinity) - 1));
+  const all = runsBetween(workflow, from, Math.min(to, engine.time.now(), (workflow.nextAt ?? Infinity) - 1));
   let missing = all;
   for (const user of [workflow.user, ...(workflow.formerUsers ?? [])]) {
     const keys = missing.map(({ scheduledFor = 0 }) => runKey(occurrenceRun(workflow, scheduledFor, user).id));

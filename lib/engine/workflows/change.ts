@@ -59,7 +59,7 @@ export async function changeWorkflow(
 function rescheduled(engine: Engine, next: WorkflowRecord, owedAt?: number): WorkflowRecord {
   const verifyAt = bySweeper(engine);
   if (next.paused || next.removedUntil) return { ...next, nextAt: undefined, verifyAt };
-  const dealtWith = Math.max(next.lastAt ?? 0, Math.min(engine.clock.now(), (owedAt ?? Infinity) - 1));
+  const dealtWith = Math.max(next.lastAt ?? 0, Math.min(engine.time.now(), (owedAt ?? Infinity) - 1));
   return { ...next, nextAt: occurrenceAfter(next, dealtWith), verifyAt };
 }
 
@@ -125,7 +125,7 @@ export async function upserting(
   const pause = pauseOf(previous, paused, source);
   if (live?.digest === digest && live.paused === pause) return undefined;
 
-  const now = engine.clock.now();
+  const now = engine.time.now();
   const isNewInstant = spec.at !== null && spec.at <= now && (!previous || rulesOf(previous).at !== spec.at);
   const isJustPast = isNewInstant && now - (spec.at ?? 0) < OUTAGE_MS;
   if (isNewInstant && !isJustPast && source === "api")

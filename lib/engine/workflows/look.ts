@@ -31,7 +31,7 @@ function resumption(workflow: WorkflowRecord, nextAt: number, now: number): numb
 }
 
 async function nextState(engine: Engine, workflow: WorkflowRecord, nextAt: number): Promise<WorkflowRecord> {
-  const now = engine.clock.now();
+  const now = engine.time.now();
   const resumeAt = resumption(workflow, nextAt, now);
   let next: WorkflowRecord = { ...workflow, nextAt: resumeAt };
   if (resumeAt !== undefined && resumeAt <= now) {
@@ -72,7 +72,7 @@ async function forget(engine: Engine, workflow: WorkflowRecord): Promise<void> {
 export async function lookAtWorkflow(engine: Engine, hint: Hint, known: WorkflowRecord | undefined): Promise<void> {
   if (!known) return hint.tick ? alignSchedule(engine, hint, undefined) : undefined;
   const hasPassed = (instant: number | undefined): instant is number =>
-    instant !== undefined && instant <= engine.clock.now();
+    instant !== undefined && instant <= engine.time.now();
   let workflow: WorkflowRecord | undefined = known;
   // A write that fails here has lost to another writer, who takes the workflow on.
   for (let firings = 0; workflow && firings < MAX_FIRINGS; ) {

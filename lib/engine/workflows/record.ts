@@ -120,7 +120,7 @@ export async function pauseAfterFailure(engine: Engine, run: RunRecord): Promise
     const paused = { by: "failure", reason: `Run ${run.id} failed, and continueOnError is false` } as const;
     const saved = await saveWorkflow(
       engine,
-      { ...workflow, paused, nextAt: undefined, verifyAt: engine.clock.now() },
+      { ...workflow, paused, nextAt: undefined, verifyAt: engine.time.now() },
       workflow,
     );
     if (saved) return arm(engine, saved);

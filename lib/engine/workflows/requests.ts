@@ -74,7 +74,7 @@ export async function setWorkflowPaused(
 
 /** Heeds `overlap`, works while paused, and does not count towards `limit`. */
 export async function runWorkflowNow(engine: Engine, seen: WorkflowRecord): Promise<RunRecord> {
-  const id = engine.newOrder(engine.clock.now());
+  const id = engine.newOrder(engine.time.now());
   // If the reply to the decision was lost, another writer may have carried it out already.
   const { workflow } = await changeSeen(engine, seen, async (workflow) =>
     (await getRun(engine, id)) ? undefined : deciding(engine, workflow, { id }),

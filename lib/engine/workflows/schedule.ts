@@ -27,7 +27,7 @@ function scheduleOf(workflow: WorkflowRecord | undefined, now: number): Schedule
  * after its own write: the last one to write is then sure to have written the latest.
  */
 export async function alignSchedule(engine: Engine, key: Key, known: WorkflowRecord | undefined): Promise<void> {
-  const now = engine.clock.now();
+  const now = engine.time.now();
   let wanted = scheduleOf(known, now);
   while (await engine.schedules.align(key.sk, wanted)) {
     const latest = scheduleOf(await engine.table.get<WorkflowRecord>(key), now);

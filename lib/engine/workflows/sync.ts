@@ -83,15 +83,14 @@ export async function syncWorkflows(
   const taken = [...names].filter((name) => isLive(storedAs(name), "api"));
   if (taken.length > 0) throw clash(taken);
 
-  const giveUpAt = engine.clock.now() + ROLE_WAIT_MS;
+  const giveUpAt = engine.time.now() + ROLE_WAIT_MS;
   const align = async ({ workflow }: Pick<Change, "workflow">): Promise<void> => {
     for (let tries = 1; workflow; tries++) {
       try {
         return await alignSchedule(engine, workflow, workflow);
       } catch (error) {
-        if (isRoleNotReady(error) && engine.clock.now() <= giveUpAt) await engine.clock.sleep(5000);
-        else if (isError(error, "ThrottlingException") && tries < THROTTLED_TRIES)
-          await engine.clock.sleep(500 * tries);
+        if (isRoleNotReady(error) && engine.time.now() <= giveUpAt) await engine.time.sleep(5000);
+        else if (isError(error, "ThrottlingException") && tries < THROTTLED_TRIES) await engine.time.sleep(500 * tries);
         else throw error;
       }
     }
