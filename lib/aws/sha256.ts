@@ -1,4 +1,4 @@
-import { createHash, createHmac, createSecretKey, type Hash, type Hmac, type KeyObject } from "node:crypto";
+import { createHmac, createSecretKey, hash, type KeyObject } from "node:crypto";
 
 type Data = string | ArrayBuffer | ArrayBufferView;
 
@@ -20,17 +20,19 @@ function keyOf(secret: Data): KeyObject {
  * Node 24 takes six times as long as a key that is made once: a twentieth of the whole call.
  */
 export class Sha256 {
-  readonly #hash: Hash | Hmac;
+  readonly #key: KeyObject | undefined;
+  readonly #parts: Buffer[] = [];
 
   constructor(secret?: Data) {
-    this.#hash = secret ? createHmac("sha256", keyOf(secret)) : createHash("sha256");
+    this.#key = secret ? keyOf(secret) : undefined;
   }
 
   update(data: Data): void {
-    this.#hash.update(bytesOf(data));
+    this.#parts.push(bytesOf(data));
   }
 
   async digest(): Promise<Uint8Array> {
-    return this.#hash.digest();
+    const bytes = Buffer.concat(this.#parts);
+    return this.#key ? createHmac("sha256", this.#key).update(bytes).digest() : hash("sha256", bytes, "buffer");
   }
 }

@@ -7,11 +7,13 @@ type Handle = NodeHttpHandler["handle"];
 
 /** Lambda purges idle connections, and does not say after how long. A new one costs a handshake. */
 const MAX_IDLE_MS = 5000;
+const CHECK_EVERY_MS = 500;
 
 /** The SDK's HTTP client, with a timeout for each try, and without the connections that may have died unseen. */
 export class Transport extends NodeHttpHandler {
   readonly #carriesObjects: boolean;
   readonly #usedAt = new WeakMap<Socket, number>();
+  #checkedAt = 0;
 
   constructor(carriesObjects: boolean) {
     // Without the flag, a timeout is only logged.
@@ -22,7 +24,10 @@ export class Transport extends NodeHttpHandler {
   override async handle(request: Parameters<Handle>[0], options?: Parameters<Handle>[1]): ReturnType<Handle> {
     // By the wall clock and on demand, since the timers of a frozen process stand still.
     const now = Date.now();
-    this.#closeUnusedSince(now - MAX_IDLE_MS);
+    if (Math.abs(now - this.#checkedAt) >= CHECK_EVERY_MS) {
+      this.#checkedAt = now;
+      this.#closeUnusedSince(now + CHECK_EVERY_MS - MAX_IDLE_MS);
+    }
     const requestTimeout = tryTimeoutMs(this.#carriesObjects);
     try {
       const reply = await super.handle(request, { ...options, requestTimeout });
