@@ -4,10 +4,15 @@ import { join } from "node:path";
 
 export const checkout = join(import.meta.dirname, "..");
 
+const scratchFolders: string[] = [];
+process.on("exit", () => {
+  for (const dir of scratchFolders) rmSync(dir, { recursive: true, force: true });
+});
+
 /** A folder that is removed when the process ends. */
 export function scratchFolder(): string {
   const dir = mkdtempSync(join(tmpdir(), "cog-bench-"));
-  process.on("exit", () => rmSync(dir, { recursive: true, force: true }));
+  scratchFolders.push(dir);
   return dir;
 }
 
