@@ -122,6 +122,27 @@ export const GATE_SCENARIOS = {
     },
   },
 
+  "a workflow's run that waits for an undo": {
+    functions(scene) {
+      const hold = async (n, { step }) => {
+        const undo = () => scene.occupy("1s").then(() => scene.steps.push(`undo ${n}`));
+        await step.run("hold", () => scene.steps.push(`do ${n}`), { undo });
+        return n || awaitGo(step);
+      };
+      const numberOf = ({ run }) => Number(run.scheduledFor > "2027-01-04T10:04");
+      return [patient("one", (_, ctx) => hold(numberOf(ctx), ctx))];
+    },
+    async play(scene) {
+      scene.steps = [];
+      const timetable = { cron: "3,9 10 * * *", startDate: "2027-01-04T10:03Z", limit: 2, catchUp: "all" };
+      await scene.ask("PUT", "/v1/workflows/twice", { ...timetable, functionName: "one", overlap: "cancel" });
+    },
+    check(runs, { steps }) {
+      expect(outcomes(runs)).toEqual(["one cancelled null", "one succeeded 1"]);
+      expect(steps.filter((step, at) => step !== steps[at - 1])).toEqual(["do 0", "undo 0", "do 1"]);
+    },
+  },
+
   "a run that is not started in time": {
     functions: () => [patient("late", (n) => n, { rateLimit: { limit: 1, per: "100s" }, startWithin: "15s" })],
     play: ({ start }) => Promise.all([1, 2].map((n) => start("late", n))),

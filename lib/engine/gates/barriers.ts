@@ -2,7 +2,7 @@ import type { Engine } from "../engine.ts";
 import { hasEnded, type RunRecord, type WaitsFor } from "../runs/record.ts";
 import { getRun, reviseRun, saveRun } from "../runs/stored.ts";
 import { parked } from "../runs/transitions.ts";
-import { unfinishedInLine } from "../workflows/line.ts";
+import { busyInLine } from "../workflows/line.ts";
 import { closesCircle } from "./circle.ts";
 import type { Flow } from "./flow.ts";
 import { type GateRules, labelOf, overlapGate, pauseGate, touchGate, undoGate } from "./gate.ts";
@@ -45,6 +45,10 @@ async function isOverElseWatch(engine: Engine, ahead: RunRecord): Promise<boolea
   return !current || hasEnded(current) || !current.watched;
 }
 
+async function isUndone(engine: Engine, ahead: RunRecord): Promise<boolean> {
+  return !(await getRun(engine, ahead.id))?.undoing;
+}
+
 export async function waitForResume(engine: Engine, run: RunRecord): Promise<Stop | undefined> {
   const subject = await pauseNow(engine, run.functionName);
   if (!subject) return undefined;
@@ -56,11 +60,13 @@ export async function waitForResume(engine: Engine, run: RunRecord): Promise<Sto
 }
 
 export async function waitForOverlap(engine: Engine, run: RunRecord): Promise<Stop | undefined> {
-  const { value: ahead } = await unfinishedInLine(engine, run.behind).next();
+  const { value: ahead } = await busyInLine(engine, run.behind).next();
   if (!ahead) return undefined;
   const waitsFor = { reason: "overlap", runId: ahead.id } as const;
-  const stop = await waitAt(engine, run, overlapGate(ahead.id), waitsFor, () => isOverElseWatch(engine, ahead));
-  // That run may have been cancelled while it waited for another.
+  const stop = ahead.undoing
+    ? await waitAt(engine, run, undoGate(ahead.id), waitsFor, () => isUndone(engine, ahead))
+    : await waitAt(engine, run, overlapGate(ahead.id), waitsFor, () => isOverElseWatch(engine, ahead));
+  // That run may have been cancelled while it waited for another, or have an undo to do.
   return stop ?? waitForOverlap(engine, run);
 }
 
@@ -77,7 +83,7 @@ export async function waitForSingleton(
   const rules = { ...(ahead.undoing ? undoGate : overlapGate)(ahead.id), owner: flow.functionName, stamp: flow.stamp };
   let isCircle = false;
   const stop = await waitAt(engine, run, rules, waitsFor, async () => {
-    if (ahead.undoing) return !(await getRun(engine, ahead.id))?.undoing;
+    if (ahead.undoing) return isUndone(engine, ahead);
     if (await isOverElseWatch(engine, ahead)) return true;
     // Now that its waiter is stored: of two runs that close a circle together, one is sure to see the other.
     isCircle = await closesCircle(engine, run, ahead);

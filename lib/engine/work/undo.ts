@@ -52,7 +52,7 @@ export async function endUndo(engine: Engine, run: RunRecord, faults: string[]):
   engine.log[faults.length > 0 ? "error" : "info"](`undo ${undo}`, fields);
   const looks = await record(engine, run, (now) => undone(engine, { ...now, excused: undefined }, undo));
   // If this is lost, the gate's own next look opens it.
-  if (run.isSingleton) await lookAgain(engine, undoGate(runId));
+  if (run.isSingleton || (run.workflowName && !run.parentId)) await lookAgain(engine, undoGate(runId));
   return looks;
 }
 

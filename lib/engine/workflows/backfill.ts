@@ -6,7 +6,7 @@ import { readRuns } from "../runs/stored.ts";
 import { soon } from "../storage/hints.ts";
 import { bytesOf } from "../storage/payloads.ts";
 import { occurrenceRun, wasSkipped } from "./fire.ts";
-import { lastUnfinished } from "./line.ts";
+import { endOfLine } from "./line.ts";
 import { type PlannedRun, rulesOf, type WorkflowRecord } from "./record.ts";
 
 /** Each run gets its own copy of the input, and all are stored within one request. */
@@ -53,7 +53,7 @@ export async function planBackfill(
   const firing = { runs: missing, revives: true, redoAt: soon(engine) } as const;
   if (rulesOf(workflow).overlap === "allow") return { ...counts, decided: { ...workflow, firing } };
   // They were all asked for, so none is skipped or cancelled for another: they join the line.
-  const [last] = await lastUnfinished(engine, workflow.lastRunId, 1);
-  const runs = missing.map((run, index) => ({ ...run, behind: missing[index - 1]?.id ?? last }));
+  const { behind } = await endOfLine(engine, workflow.lastRunId, 1);
+  const runs = missing.map((run, index) => ({ ...run, behind: missing[index - 1]?.id ?? behind }));
   return { ...counts, decided: { ...workflow, firing: { ...firing, runs }, lastRunId: runs.at(-1)?.id } };
 }

@@ -9,7 +9,7 @@ import { hintsFor } from "../runs/stored.ts";
 import { ended, restarted } from "../runs/transitions.ts";
 import { lookAgain, offerHints, soon } from "../storage/hints.ts";
 import { payloadText } from "../storage/payloads.ts";
-import { lastUnfinished, unfinishedInLine } from "./line.ts";
+import { busyInLine, endOfLine } from "./line.ts";
 import { type Firing, type PlannedRun, rulesOf, saveWorkflow, type WorkflowRecord } from "./record.ts";
 
 // A workflow fires in three steps: it decides on runs, they are stored, and the decision is cleared. The first is a
@@ -34,14 +34,15 @@ export function skipping(engine: Engine, workflow: WorkflowRecord, run: PlannedR
 export async function deciding(engine: Engine, workflow: WorkflowRecord, run: PlannedRun): Promise<WorkflowRecord> {
   const { overlap } = rulesOf(workflow);
   const others = overlap === "allow" || workflow.lastRunId === run.id ? undefined : workflow.lastRunId;
-  const [last, beforeLast] = await lastUnfinished(engine, others, overlap === "queue" ? 2 : 1);
+  const { behind, unfinished } = await endOfLine(engine, others, overlap === "queue" ? 2 : 1);
+  const [last, beforeLast] = unfinished;
   if (overlap === "skip" && last)
     return skipping(engine, workflow, run, `Run ${last} was unfinished, and overlap is "skip"`);
   if (beforeLast) return skipping(engine, workflow, run, `Run ${last} was waiting already, and overlap is "queue"`);
   const firing: Firing =
     overlap === "cancel"
-      ? { runs: [run], cancels: last, redoAt: soon(engine) }
-      : { runs: [{ ...run, behind: last }], redoAt: soon(engine) };
+      ? { runs: [run], cancels: behind, redoAt: soon(engine) }
+      : { runs: [{ ...run, behind }], redoAt: soon(engine) };
   return { ...workflow, firing, lastRunId: run.id };
 }
 
@@ -75,18 +76,27 @@ async function store(engine: Engine, draft: RunRecord, { skipped, revives }: Fir
   return item ?? run;
 }
 
+/** Gives the run whose undo the new one must wait for. */
+async function cancelLine(engine: Engine, { cancels, runs }: Firing): Promise<string | undefined> {
+  let undoing: string | undefined;
+  // From the last, so that no run starts because the one ahead of it has ended.
+  for await (const old of busyInLine(engine, cancels)) {
+    const reason = failure("Cancelled", `Run ${runs[0]?.id} took its place, since overlap is "cancel"`);
+    const { item, looks } = await endRun(engine, old, "cancelled", reason);
+    await lookAgain(engine, ...looks);
+    if (item?.undoing) undoing = item.id;
+  }
+  return undoing;
+}
+
 /** Stores the runs that were decided on. Safe to repeat. Gives the workflow as it is then, unless another writer came first. */
 export async function fire(
   engine: Engine,
   workflow: WorkflowRecord,
   firing: Firing,
 ): Promise<WorkflowRecord | undefined> {
-  // From the last, so that no run starts because the one ahead of it has ended.
-  for await (const old of unfinishedInLine(engine, firing.cancels)) {
-    const reason = failure("Cancelled", `Run ${firing.runs[0]?.id} took its place, since overlap is "cancel"`);
-    await lookAgain(engine, ...(await endRun(engine, old, "cancelled", reason)).looks);
-  }
-  const common = await commonFields(engine, workflow);
+  const behind = await cancelLine(engine, firing);
+  const common = { ...(await commonFields(engine, workflow)), behind };
   const drafts = await pMap(firing.runs, (run) => draftRun(engine, { ...common, ...run }), { concurrency: 20 });
   // A line is stored in order, since a run that does not find the one ahead of it takes that as ended.
   const concurrency = firing.runs.at(-1)?.behind ? 1 : 20;
