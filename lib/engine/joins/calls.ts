@@ -1,7 +1,7 @@
 import pMap from "p-map";
 import type { Call, Calls } from "../../rules/calls/calls.ts";
 import { afterNames, type Plan, planCall } from "../../rules/calls/template.ts";
-import { causedBy, failure } from "../../rules/failure.ts";
+import { causedBy, type Failure, failure } from "../../rules/failure.ts";
 import type { Json } from "../../rules/json.ts";
 import { Refusal } from "../../rules/refusal.ts";
 import type { Engine } from "../engine.ts";
@@ -64,11 +64,22 @@ async function planOf(
   }
 }
 
-async function endParent(engine: Engine, parent: RunRecord, groups: Group[]): Promise<Look[]> {
+/** Names a call that failed, else one that was stopped, and if possible not for the sake of another. */
+async function failureOfCalls(engine: Engine, groups: Group[]): Promise<Failure | undefined> {
   const failing = groups.filter(failsParent);
-  const culprit = failing.find(({ tally }) => tally.failed > 0) ?? failing[0];
-  const cause = culprit && (await groupFailure(engine, culprit));
-  const error = cause && causedBy(cause, "CallFailed", `Call ${culprit.name} failed: ${cause.message}`);
+  const failed = failing.find(({ tally }) => tally.failed > 0);
+  let first: Failure | undefined;
+  for (const group of failed ? [failed] : failing) {
+    const { cause, isKnockOn } = await groupFailure(engine, group);
+    const error = causedBy(cause, "CallFailed", `Call ${group.name} failed: ${cause.message}`);
+    if (!isKnockOn) return error;
+    first ??= error;
+  }
+  return first;
+}
+
+async function endParent(engine: Engine, parent: RunRecord, groups: Group[]): Promise<Look[]> {
+  const error = await failureOfCalls(engine, groups);
   const { looks } = await changeRun(engine, parent, (run) =>
     run.state.status === "waiting" && run.round === parent.round
       ? ended(engine, run, error ? "failed" : "succeeded", error)

@@ -1,5 +1,4 @@
 import pMap from "p-map";
-import { failure } from "../../rules/failure.ts";
 import { jsonBytes } from "../../rules/limits.ts";
 import type { Engine } from "../engine.ts";
 import { changeRun } from "../runs/change.ts";
@@ -11,9 +10,9 @@ import { type Hint, type Look, offerHints } from "../storage/hints.ts";
 import { payloadText } from "../storage/payloads.ts";
 import { openAudit } from "./audit.ts";
 import { childIds, inputOf, readPlanAt } from "./plans.ts";
-import { type Group, presetOf } from "./record.ts";
+import { type Group, KNOCK_ON, presetOf } from "./record.ts";
 
-const CANCELLED = presetOf("cancelled", failure("Cancelled", "Its parent has ended, or a call beside it failed"));
+const CANCELLED = presetOf("cancelled", KNOCK_ON);
 
 function membership(group: Group, index: number, auditAt: number | undefined): Membership {
   const limited = group.concurrency !== undefined && group.concurrency < group.total;

@@ -1,6 +1,6 @@
 import type { Key } from "../../aws/table.ts";
 import type { Call } from "../../rules/calls/calls.ts";
-import type { Failure } from "../../rules/failure.ts";
+import { type Failure, failure } from "../../rules/failure.ts";
 import { derivedId } from "../../rules/ids.ts";
 import type { Engine } from "../engine.ts";
 import { ENDED, type EndStatus, type RunRecord, runKey } from "../runs/record.ts";
@@ -72,6 +72,9 @@ export interface Group extends Item, Pick<RunRecord, "user" | "workflowName" | "
 export type Leaf = Key & Partial<Record<EndStatus, Set<number>>>;
 
 export const NO_TALLY: Tally = { succeeded: 0, failed: 0, cancelled: 0, skipped: 0 };
+
+/** The error of a child that its group has cancelled. */
+export const KNOCK_ON: Failure = failure("Cancelled", "Its parent has ended, or a call beside it failed");
 
 export function groupKey(parentId: string, type: Group["type"], name: string): Key {
   return { pk: runKey(parentId).pk, sk: `group#${derivedId(type, name)}` };

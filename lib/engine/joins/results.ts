@@ -7,7 +7,9 @@ import { errorOf, type RunRecord, runKey } from "../runs/record.ts";
 import { getRun, readRuns } from "../runs/stored.ts";
 import { bytesOf, payloadText } from "../storage/payloads.ts";
 import { childIds } from "./plans.ts";
-import { type Group, liveTally, reach, readGroups } from "./record.ts";
+import { type Group, KNOCK_ON, liveTally, reach, readGroups } from "./record.ts";
+
+const READ_AT_ONCE = 2000;
 
 function failureOf(child: RunRecord | undefined): Failure {
   if (!child) return failure("Cancelled", "The run was cancelled before it started, or deleted");
@@ -20,7 +22,7 @@ export async function gatherResults(engine: Engine, group: Group): Promise<strin
   let bytes = 0;
   const idAt = await childIds(engine, group);
   const keys = Array.from({ length: group.total }, (_, index) => runKey(idAt(index)));
-  for (const chunk of inChunks(keys, 2000)) {
+  for (const chunk of inChunks(keys, READ_AT_ONCE)) {
     const payloads = (await readRuns(engine, chunk)).map((child) => {
       if (child?.state.status === "succeeded") return child.result ?? "null";
       const { name, message } = failureOf(child);
@@ -38,14 +40,34 @@ export async function gatherResults(engine: Engine, group: Group): Promise<strin
   return group.isLoop ? `[${slots.join(",")}]` : (slots[0] ?? "null");
 }
 
-/** Why a finished group did not wholly succeed, in the words of one of its children. */
-export async function groupFailure(engine: Engine, group: Group): Promise<Failure> {
-  const { total, tally, preset } = group;
-  if (preset) return JSON.parse(preset.error);
+/** Whether it was its group that cancelled the child, or kept it from starting. */
+const isKnockOn = (child: RunRecord | undefined): boolean => !child || errorOf(child)?.message === KNOCK_ON.message;
+
+/** The child to name: one that failed, else one that was skipped or cancelled, and if possible not by its group. */
+async function culpritOf(engine: Engine, group: Group): Promise<[index: number, child: RunRecord | undefined]> {
+  const { tally } = group;
+  const idAt = await childIds(engine, group);
   const index = tally.failedAt ?? tally.stoppedAt ?? reach(group);
-  const own = failureOf(await getRun(engine, (await childIds(engine, group))(index)));
+  const first = await getRun(engine, idAt(index));
+  if (!isKnockOn(first) || group.onFailure !== "cancel") return [index, first];
+  // The tally does not tell the child that stopped the group from those that it took along.
+  const keys = Array.from({ length: reach(group) }, (_, at) => runKey(idAt(at)));
+  for (let from = 0; from < keys.length; from += READ_AT_ONCE) {
+    const children = await readRuns(engine, keys.slice(from, from + READ_AT_ONCE));
+    const at = children.findIndex((child) => child?.state.status !== "succeeded" && !isKnockOn(child));
+    if (at >= 0) return [from + at, children[at]];
+  }
+  return [index, first];
+}
+
+/** Why a finished group did not wholly succeed, in the words of one of its children. */
+export async function groupFailure(engine: Engine, group: Group): Promise<{ cause: Failure; isKnockOn: boolean }> {
+  const { total, tally, preset } = group;
+  if (preset) return { cause: JSON.parse(preset.error), isKnockOn: false };
+  const [index, child] = await culpritOf(engine, group);
+  const own = failureOf(child);
   const ofLoop = `${total - tally.succeeded} of ${total} runs did not succeed; element ${index}: ${own.message}`;
-  return group.isLoop ? { ...own, message: cut(ofLoop, 2000) } : own;
+  return { cause: group.isLoop ? { ...own, message: cut(ofLoop, 2000) } : own, isKnockOn: isKnockOn(child) };
 }
 
 export type ChildCounts = Record<"total" | "succeeded" | "failed" | "cancelled", number>;

@@ -52,8 +52,8 @@ async function progressOf(attempt: Attempt, id: string, children: () => Children
   if (group.onFailure === "continue" || group.tally.succeeded === group.total)
     return { at, result: await gatherResults(engine, group) };
   // The child has had its own attempts, so the parent does not try again.
-  const failure = await groupFailure(engine, group);
-  return { at, thrown: asError(failure, new FatalError(failure.message)) };
+  const { cause } = await groupFailure(engine, group);
+  return { at, thrown: asError(cause, new FatalError(cause.message)) };
 }
 
 /**
