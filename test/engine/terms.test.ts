@@ -199,6 +199,14 @@ describe("a paused run", () => {
     expect(await pausedAfter(1000, (_, work) => work("a"), { calls })).toEqual([["a"], ["a", "b"]]);
   });
 
+  test("expires on time, although it was paused before a worker read it", async () => {
+    const cog = deploy([fn("late", () => 1, { startWithin: "10m" })]);
+    const run = await cog.client.start("late");
+    await cog.client.runs.pause(run.id);
+    expect((await cog.after("599s", run)).paused).toBe(true);
+    expect(outcome(await cog.after("1s", run))).toBe("skipped Expired");
+  });
+
   test("can be cancelled, and then no longer paused", async () => {
     const cog = deploy([nap]);
     const run = await cog.run("nap", "1m");

@@ -81,7 +81,10 @@ export async function lookAtRun(engine: Engine, hint: Hint, invocation: Invocati
     if (heeded === "changed") continue;
     if (heeded) return heeded;
     if (awaitsCalls(run)) return proceed(engine, run);
-    if (!needsWorker(engine, run)) {
+    const timed = withDeadlines(run, deadlines);
+    // It may have been paused before any worker gave it its function's deadline.
+    const lacksDeadline = isOwn && timed && run.paused && run.attempt === 0 && run.state.status === "waiting";
+    if (!needsWorker(engine, run) && !lacksDeadline) {
       const moved =
         isRunning(run) && isStranded(run, engine.time.now()) && (await saveRun(engine, longRunning(run), run));
       if (moved) await arm(engine, toItem(moved));
@@ -92,7 +95,6 @@ export async function lookAtRun(engine: Engine, hint: Hint, invocation: Invocati
       if (run.state.slot) await releaseSlot(engine, run.state.slot);
       return recordCrash(engine, invocation, run);
     }
-    const timed = withDeadlines(run, deadlines);
     const readied = run.paused ? queued(engine, timed ?? run) : timed;
     if (readied) {
       const saved = await saveRun(engine, readied, run);
