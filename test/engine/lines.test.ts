@@ -207,6 +207,14 @@ test("a run says what it waits for, and a function shows its lines to a key that
   expect((await cog.http("GET", "/v1/functions/none/lines")).code).toBe(404);
 });
 
+test("a paused function's line waits for the pause, as its runs do", async () => {
+  const { cog } = gated({ concurrency: 2 });
+  await cog.http("POST", "/v1/functions/work/pause");
+  const run = await cog.after("5s", await cog.run("work"));
+  const [line] = (await cog.http("GET", "/v1/functions/work/lines")).data.items;
+  expect([run.waitsFor.reason, line]).toMatchObject(["pause", { reason: "pause", waiting: 1, used: 0 }]);
+});
+
 test.each([
   [{ concurrency: { total: 5 } }, "concurrency: total needs key"],
   [{ concurrency: { total: 0, key: byKey } }, "concurrency: total"],

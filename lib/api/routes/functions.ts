@@ -5,7 +5,7 @@ import { countBacklog } from "../../engine/runs/counts.ts";
 import { listRuns } from "../../engine/runs/list.ts";
 import type { RunRecord } from "../../engine/runs/record.ts";
 import { hasEnded } from "../../engine/runs/record.ts";
-import { readFlags } from "../../engine/storage/flags.ts";
+import { pauseOn, readFlags } from "../../engine/storage/flags.ts";
 import { allWorkflows } from "../../engine/workflows/record.ts";
 import { mayRead } from "../access.ts";
 import { pageQuery, pageShape, showPage, slicedPage } from "../paging.ts";
@@ -84,9 +84,12 @@ export const functionRoutes: Route[] = [
     data: pageShape(lineShape),
     async handle(request) {
       const { engine, params, query } = request;
-      const lines = await listLines(engine, knownFunction(request, params.functionName).name);
+      const { name } = knownFunction(request, params.functionName);
+      const [lines, flags] = await Promise.all([listLines(engine, name), readFlags(engine)]);
       return showPage(slicedPage(lines, query), ({ label, ...line }) => ({
         ...line,
+        // As each of its runs says.
+        reason: pauseOn(flags, name) ? "pause" : line.reason,
         key: JSON.parse(label ?? "null"),
       }));
     },

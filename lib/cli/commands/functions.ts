@@ -22,7 +22,7 @@ const COLUMNS: Column<FunctionInfo>[] = [
 
 const LINE_COLUMNS: Column<Line>[] = [
   ["key", ({ key }) => key && brief(key, 50)],
-  ["option", ({ reason }) => reason],
+  ["waits for", ({ reason }) => reason],
   ["waiting", ({ waiting, isLonger }) => `${waiting}${isLonger ? "+" : ""}`],
   ["in use", ({ used, limit }) => `${used} of ${limit}`],
   ["first", ({ firstRunId }) => firstRunId],
