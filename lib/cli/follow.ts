@@ -17,8 +17,8 @@ export function runTime({ startedAt, finishedAt }: Pick<Run, "startedAt" | "fini
   return startedAt && finishedAt ? formatDuration(Date.parse(finishedAt) - Date.parse(startedAt)) : undefined;
 }
 
-/** Such as `queued, waits for concurrency, key "acme"`. */
-export function describeStatus({ status, paused, waitsFor, undo }: Run): string {
+/** What a run's status leaves out. */
+export function notesOn({ paused, waitsFor, undo }: Run): string[] {
   const { reason, key, runId } = waitsFor ?? {};
   const notes = [
     paused && "paused",
@@ -27,7 +27,12 @@ export function describeStatus({ status, paused, waitsFor, undo }: Run): string 
     runId && `behind ${runId}`,
     undo === "running" && "undoing its steps",
   ];
-  return [status, ...notes].filter(Boolean).join(", ");
+  return notes.flatMap((note) => note || []);
+}
+
+/** Such as `queued, waits for concurrency, key "acme"`. */
+export function describeStatus(run: Run): string {
+  return [run.status, ...notesOn(run)].join(", ");
 }
 
 export function printRun(run: Run): void {

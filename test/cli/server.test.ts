@@ -107,6 +107,7 @@ describe.concurrent("against a server", () => {
     await eventually(async () => expect((await json("runs", "get", id)).waitsFor).not.toBeNull());
     await run("runs", "pause", id);
     expect((await run("runs", "get", id)).stdout).toMatch(/delayed, paused, waits for debounce, key "k"\npriority +-5/);
+    expect((await run("runs", "--function", "undoes")).stdout).toMatch(/NOTE\n.* paused, waits for debounce, key "k"/);
     await run("runs", "cancel", id);
     const { code, stdout, stderr } = await run("runs", "retry", id, "--wait");
     expect([code, stdout]).toEqual([1, expect.stringMatching(/status +failed\nundo +succeeded/)]);

@@ -1,10 +1,10 @@
 import { createWriteStream } from "node:fs";
 import { pipeline } from "node:stream/promises";
 import type { Command } from "commander";
-import type { Run, Step } from "../../api/shapes.ts";
+import type { Page, Run, Step } from "../../api/shapes.ts";
 import type { FileInfo } from "../../function/context.ts";
 import { inert, styleOf } from "../../local/terminal.ts";
-import { describeStatus, formatLog, readLog, report, runTime } from "../follow.ts";
+import { describeStatus, formatLog, notesOn, readLog, report, runTime } from "../follow.ts";
 import { brief, type Column, paint, print, printJson, remark, when } from "../output.ts";
 import { ask, asTable, connect, show } from "../server.ts";
 import { examples, paged, segment, textOrMs } from "../usage.ts";
@@ -19,6 +19,15 @@ const RUN_COLUMNS: Column<Run>[] = [
   ["took", runTime],
   ["error", (run) => run.error && brief(run.error.message, 50)],
 ];
+
+function noteOn(run: Run): string | undefined {
+  return (run.undo === "failed" ? ["its undo failed"] : notesOn(run)).join(", ") || undefined;
+}
+
+/** The last column is there only if a run has something for it. */
+function asRunTable(whenEmpty: string): (page: Page<Run>) => void {
+  return (page) => asTable(page.items.some(noteOn) ? [...RUN_COLUMNS, ["note", noteOn]] : RUN_COLUMNS, whenEmpty)(page);
+}
 
 const STEP_COLUMNS: Column<Step>[] = [
   ["step", (step) => step.id],
@@ -60,11 +69,7 @@ export function addRuns(program: Command): void {
     .option("--from <instant>", "created at or after this")
     .option("--to <instant>", "created at or before this")
     .action(({ function: functionName, workflow: workflowName, ...rest }, command) =>
-      ask(
-        command,
-        ["GET", "/v1/runs", { query: { ...rest, functionName, workflowName } }],
-        asTable(RUN_COLUMNS, "No runs."),
-      ),
+      ask(command, ["GET", "/v1/runs", { query: { ...rest, functionName, workflowName } }], asRunTable("No runs.")),
     );
 
   for (const [name, description, method, path] of [
@@ -118,7 +123,7 @@ export function addRuns(program: Command): void {
   paged(about("children", "the runs that it started"))
     .option("--status <status>", "with this status")
     .action((id: string, query, command) =>
-      ask(command, ["GET", `/v1/runs/${id}/children`, { query }], asTable(RUN_COLUMNS, "No children.")),
+      ask(command, ["GET", `/v1/runs/${id}/children`, { query }], asRunTable("No children.")),
     );
 
   paged(about("steps", "its steps")).action((id: string, query, command) =>
