@@ -12,6 +12,7 @@ import { Field } from "../parts/fields.tsx";
 import { Form } from "../parts/form.tsx";
 import { Notice } from "../parts/states.tsx";
 import { Value } from "../parts/value.tsx";
+import { numberOrText } from "../workflows/form-values.ts";
 
 export function RunForm({
   info: { name, hasRun, inputSchema },
@@ -22,19 +23,21 @@ export function RunForm({
 }): VNode {
   const [input, setInput] = useState(() => startInput(inputSchema, initial));
   const [delay, setDelay] = useState("");
+  const [priority, setPriority] = useState("");
   const [reply, setReply] = useState<unknown>();
   const action = useAction();
   const { busy, error } = action;
   const { route: go } = useLocation();
   // If a reply is lost, pressing Run again finds the same run.
-  const idempotencyKey = useMemo(() => crypto.randomUUID(), [input, delay]);
+  const idempotencyKey = useMemo(() => crypto.randomUUID(), [input, delay, priority]);
 
   const start = async (): Promise<void> => {
     const unread: Fault[] = [];
     const reqBody = readInput(input, unread);
     setReply(undefined);
     if (unread.length > 0) throw new ApiError(400, "The input cannot be read", hasRun ? underReqBody(unread) : unread);
-    const body = { functionName: name, reqBody, delay: delay.trim() || undefined, idempotencyKey };
+    const terms = { delay: delay.trim() || undefined, priority: numberOrText(priority) };
+    const body = { functionName: name, reqBody, ...terms, idempotencyKey };
     if (hasRun) go(pages.run((await post<Run>("/v1/runs", body)).id));
     else setReply(await (await send("POST", route`/api/${name}`, { body: reqBody })).json());
   };
@@ -42,7 +45,8 @@ export function RunForm({
   const faults = error instanceof ApiError ? error.faults : [];
   const ofInput = hasRun ? inputFaults(faults) : faults;
   const ofDelay = faults.filter(({ path }) => hasRun && path === "delay");
-  const isPlaced = faults.length > 0 && ofInput.length + ofDelay.length === faults.length;
+  const ofPriority = faults.filter(({ path }) => hasRun && path === "priority");
+  const isPlaced = faults.length > 0 && ofInput.length + ofDelay.length + ofPriority.length === faults.length;
   return (
     <Form action={action} work={start}>
       <div class="stack padded">
@@ -58,6 +62,16 @@ export function RunForm({
             value={delay}
             onChange={setDelay}
             fault={ofDelay[0]?.message}
+          />
+        )}
+        {hasRun && (
+          <Field
+            label="Priority"
+            note="optional"
+            placeholder="-100 to 100"
+            value={priority}
+            onChange={setPriority}
+            fault={ofPriority[0]?.message}
           />
         )}
         <Button submit tone="primary" icon="play" needs="run" busy={busy}>

@@ -66,8 +66,8 @@ function Actions({ run }: { run: Run }): VNode {
       {asking && (
         <Dialog title="Cancel this run?" confirm={cancel} onClose={() => setAsking(false)}>
           <p>
-            Its unfinished children are cancelled with it. A retry later goes on from the steps and calls that had
-            succeeded.
+            Its unfinished children are cancelled with it, and steps that have an undo are undone. A retry later keeps
+            the other steps and calls that had succeeded.
           </p>
         </Dialog>
       )}

@@ -27,8 +27,14 @@ interface BulkProps {
 }
 
 const WORDS = {
-  retry: { done: "retried", effect: "Each keeps its id, and the steps and calls that had succeeded." },
-  cancel: { done: "cancelled", effect: "Their children are cancelled with them." },
+  retry: {
+    done: "retried",
+    effect: "Each keeps its id, and the steps and calls that had succeeded and were not undone.",
+  },
+  cancel: {
+    done: "cancelled",
+    effect: "Their children are cancelled with them, and steps that have an undo are undone.",
+  },
 };
 
 function outcomeOf(run: Run): { matched: number; changed: number } {

@@ -9,8 +9,9 @@ import { Icon } from "../parts/icon.tsx";
 import { describeCounts, Meter, readProgress } from "../parts/meter.tsx";
 import { Card } from "../parts/page.tsx";
 import { Empty, Loaded } from "../parts/states.tsx";
-import { StatusLabel } from "../parts/status.tsx";
+import { PausedTag, StatusLabel } from "../parts/status.tsx";
 import { Elapsed, NONE, Relative } from "../parts/time.tsx";
+import { AWAITED } from "../run/waits-for.tsx";
 import { nameOf, shortId } from "./names.ts";
 
 function Origin({ run }: { run: Run }): VNode {
@@ -65,6 +66,10 @@ export function Tags({ run }: { run: Run }): VNode {
 function Gist({ run }: { run: Run }): ComponentChildren {
   const progress = isOpen(run) && readProgress(run.progress);
 
+  if (run.paused) return <PausedTag />;
+  if (run.undo === "failed") return <span class="fault">Its undo failed</span>;
+  if (run.undo === "running") return <span class="muted">Its steps are being undone</span>;
+  if (run.waitsFor) return <span class="muted">Waits for {AWAITED[run.waitsFor.reason]}</span>;
   if (run.error) return <span class={run.status === "failed" ? "fault" : "muted"}>{run.error.message}</span>;
   if (progress) {
     return (

@@ -50,6 +50,9 @@ function Details({ workflow }: { workflow: Workflow }): VNode {
     "If unfinished": OVERLAPS[workflow.overlap],
     "If missed": CATCH_UPS[workflow.catchUp],
     "After a failure": AFTER_FAILURE[`${workflow.continueOnError}`],
+    Priority: workflow.priority !== 0 && String(workflow.priority),
+    Retry: workflow.retry && <span class="mono">{JSON.stringify(workflow.retry)}</span>,
+    Tags: workflow.tags.join(", "),
     User: workflow.user !== DEFAULT_USER && workflow.user,
   };
   return (
