@@ -69,7 +69,8 @@ export interface FunctionOptions<
   maxWorkers?: number;
   concurrency?:
     | number
-    | (({ limit: number; total?: number } | { limit?: number; total: number }) & Keyed<Parsed<InputSchema>>);
+    | ({ limit: number; total?: undefined } & Keyed<Parsed<InputSchema>>)
+    | ({ limit?: number; total: number } & Required<Keyed<Parsed<InputSchema>>>);
   rateLimit?: { limit: number; per: Duration } & Keyed<Parsed<InputSchema>>;
   debounce?: { period: Duration; maxDelay?: Duration } & Keyed<Parsed<InputSchema>>;
   /** One unfinished run for each user and key. `mode` says what a newcomer does. */

@@ -77,6 +77,10 @@ defineFunction({
 // @ts-expect-error the result does not fit the output schema
 defineFunction({ name: "wrong", output: z.number(), run: () => "one" });
 
+defineFunction({ name: "fair", input: z.string(), concurrency: { total: 2, key: (text) => text }, run() {} });
+// @ts-expect-error a total is shared out among keys
+defineFunction({ name: "keyless", concurrency: { limit: 1, total: 2 }, run() {} });
+
 const client = createClient<typeof count | typeof exampleFunc>({ url: "" });
 const run = await client.run("count", { text: "a" });
 is<number | null>()(run.result);
