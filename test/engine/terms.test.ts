@@ -127,6 +127,14 @@ describe.each([
   });
 });
 
+test("a function that is at work at its deadline hears why it must stop", async () => {
+  const reasons = [];
+  const work = (_, { signal }) => cog.world.sleep("20s").then(() => reasons.push(signal.reason));
+  const cog = deploy([fn("long", work, { finishWithin: "10s" })]);
+  await cog.after("1m", await cog.run("long"));
+  expect(reasons).toMatchObject([{ name: "AbortError", message: expect.stringContaining("as finishWithin asks") }]);
+});
+
 describe("a deploy's new deadline reaches a run that waits", () => {
   async function endOf([before, after], code, always, asked) {
     const cog = deploy([nap, fn("subject", code, { ...always, ...before })]);

@@ -3,7 +3,7 @@ import type { Key } from "../../aws/table.ts";
 import type { FunctionDefinition } from "../../function/define.ts";
 import type { Engine } from "../engine.ts";
 import type { Group } from "../joins/record.ts";
-import { leaseOf, type Running, type RunRecord } from "../runs/record.ts";
+import { errorOf, leaseOf, type Running, type RunRecord } from "../runs/record.ts";
 import { getRun, reviseRun } from "../runs/stored.ts";
 
 /** One call of a Lambda, which may work on several runs. */
@@ -129,7 +129,9 @@ export class Lease {
     if (this.#holds(run)) this.run = run;
     else if (run?.undoing?.lease !== this.#token) {
       this.isLost = true;
-      this.abort.abort(new DOMException("The run was cancelled", "AbortError"));
+      const error = run && errorOf(run);
+      const reason = error?.name === "DeadlineExceeded" ? error.message : "The run was cancelled";
+      this.abort.abort(new DOMException(reason, "AbortError"));
     }
   }
 }
