@@ -32,7 +32,7 @@ const THEMES = {
   undos:
     words(`work work booking booking sleep all race invoke failure caught calls stepRetry stepTimeout undo undo deadlines
     start cancel cancel retry restart mend pauseRun`),
-  workflows: words(`work work sleep invoke failure workflow concurrency
+  workflows: words(`work work sleep invoke failure workflow concurrency booking undo
     runNow backfill backfill changeUser cancel retry pause`),
   retention: words(`work sleep sleep wait invoke map failure calls weeks lateRetry longWait largeInput hugeCall boundKey
     start keyedStart keyedStart event keyedEvent retry cancel bulk`),

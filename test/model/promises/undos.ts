@@ -48,6 +48,19 @@ export const UNDOS = {
       }
   },
 
+  *"a workflow's run begins after the last one's undo, unless it may overlap"({ ledger, workflow }) {
+    const counts = ({ runId }) => {
+      const { workflowName, parentId } = ledger.runs.get(runId)?.view ?? {};
+      return workflowName && !parentId && ledger.actsOn(runId, "retry").length === 0;
+    };
+    for (const undo of workflow?.overlap === "allow" ? [] : ledger.undos.filter(counts)) {
+      const begunAt = ledger.passesOf(undo.runId)[0].turn;
+      const isBetween = ({ runId, turn }) => runId !== undo.runId && turn > begunAt && turn < undo.turn;
+      const early = ledger.works.filter(counts).find((work) => isBetween(work) && ledger.isUndisturbed(work));
+      if (early) yield `${show(ledger, early)} came before the undo of ${show(ledger, undo)}`;
+    }
+  },
+
   *"all work of a run that failed or was cancelled is undone, or the run says that it is not"({ ledger }) {
     for (const work of ledger.works.filter(({ op }) => op.undo)) {
       const { view } = ledger.runs.get(work.runId) ?? {};
