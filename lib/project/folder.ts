@@ -19,6 +19,8 @@ export interface Copy {
   from: string;
   size: number;
   stamp: string;
+  /** It is to be executable, whatever its mode is here. */
+  isProgram?: boolean;
 }
 
 export type Content = Uint8Array | string | Copy | { link: string };
@@ -55,20 +57,23 @@ function tryLink(from: string, to: string): boolean {
   }
 }
 
-function copy({ from }: Copy, to: string): void {
+function copy({ from, isProgram }: Copy, to: string): void {
   const { mode } = statSync(from);
-  // Lambda reads its files as another user.
-  const isReadable = (mode & 0o004) !== 0;
+  // Lambda reads and runs its files as another user.
+  const rights = isProgram || mode & 0o100 ? 0o555 : 0o444;
+  const isFit = (mode & rights) === rights;
   // A package may be 100 MB, and is in a new bundle at each save. Unlike the project's files, it is not edited.
-  if (isReadable && from.includes("node_modules") && tryLink(from, to)) return;
+  if (isFit && from.includes("node_modules") && tryLink(from, to)) return;
   copyFileSync(from, to);
-  if (!isReadable) chmodSync(to, mode | 0o044);
+  if (!isFit) chmodSync(to, mode | rights);
 }
 
-function write(path: string, content: Content): void {
+function write(path: string, content: Content, isUmaskStrict: boolean): void {
   mkdirSync(dirname(path), { recursive: true });
-  if (isData(content)) writeFileSync(path, content);
-  else if ("link" in content) symlinkSync(content.link, path, "junction");
+  if (isData(content)) {
+    writeFileSync(path, content);
+    if (isUmaskStrict) chmodSync(path, 0o644);
+  } else if ("link" in content) symlinkSync(content.link, path, "junction");
   else copy(content, path);
 }
 
@@ -87,9 +92,10 @@ export function writeFolder(outDir: string, label: string, parts: readonly Files
   const draft = join(unfinished, "files");
   try {
     mkdirSync(draft);
+    const isUmaskStrict = (statSync(draft).mode & 0o004) === 0;
     // Each name once: a second write would go through a hard link, into the project.
     for (const [name, content] of new Map(parts.flatMap((part) => [...part.contents])))
-      write(join(draft, name), content);
+      write(join(draft, name), content, isUmaskStrict);
     renameSync(draft, folder);
   } catch (error) {
     // Another build may have written the same folder meanwhile.

@@ -52,7 +52,11 @@ export class Arm64 {
     const known = this.#twins.get(node);
     if (known) return known;
     const kinds = node.files.map(([name, { from }]) => binaryKind(name, from));
-    const files = node.files.filter((_, at) => kinds[at] === undefined || kinds[at] === "lambda");
+    const files = node.files.flatMap(([name, copy], at): Node["files"] => {
+      if (kinds[at] !== "lambda") return kinds[at] ? [] : [[name, copy]];
+      // Some packages leave that to an install script, and none is run for Lambda's.
+      return [[name, { ...copy, isProgram: !/\.(node|so[.\d]*)$/.test(name) }]];
+    });
     const twin: Node = { ...node, files, edges: [] };
     this.#twins.set(node, twin);
     const block = (why: string): Node => {

@@ -79,8 +79,8 @@ export function isOptionalFor(manifest: PackageManifest, name: string): boolean 
 }
 
 export function copyOf(path: string): Copy {
-  const { size, mtimeMs, ino } = statSync(path);
-  return { from: path, size, stamp: `${size} ${mtimeMs} ${ino}` };
+  const { size, mtimeMs, ino, mode } = statSync(path);
+  return { from: path, size, stamp: `${size} ${mtimeMs} ${ino} ${mode}` };
 }
 
 /** By their paths in the folder, with `/`. Links are followed, since an asset holds none. */

@@ -1,6 +1,7 @@
 import { statSync } from "node:fs";
 import { basename, join, posix, relative } from "node:path";
 import { lacksDecoratorMetadata } from "../tsconfig.ts";
+import { binaryKind } from "./binaries.ts";
 import type { Needs } from "./needs.ts";
 import { slashed } from "./plan.ts";
 import type { Survey } from "./survey.ts";
@@ -52,4 +53,14 @@ export function warningsOf({ modules, files }: Needs, survey: Survey): string[] 
       ...(lacksDecoratorMetadata(file, code) ? [metadata] : []),
     ].map((warning) => `${nameOf(file)}: ${warning}`);
   });
+}
+
+/** Of the project's own programs and libraries. Beside one for Lambda, the others are taken to be for local mode. */
+export function foreignBinaries({ files }: Needs): string[] {
+  const kinds = Map.groupBy(
+    [...files].filter(([place]) => !/\.(node|dll|exe)$/.test(place)),
+    ([place, path]) => binaryKind(place, path),
+  );
+  const foreign = kinds.has("lambda") ? [] : [...(kinds.get("here") ?? []), ...(kinds.get("other") ?? [])];
+  return foreign.map(([place]) => `${place} is not built for linux-arm64, so Lambda cannot run it. Ship one that is`);
 }
