@@ -27,6 +27,11 @@ const WAYS = {
   computedUrl: 'readFileSync(new URL(`./mails/${name}.txt`, import.meta.url), "utf8")',
   listed:
     'readdirSync(join(import.meta.dirname, "mails")).map((one) => readFileSync(join(import.meta.dirname, "mails", one), "utf8"))[0]',
+  globbed:
+    'fs.globSync("../../assets/l*.txt", { cwd: import.meta.dirname }).map((one) => readFileSync(path.resolve(import.meta.dirname, one), "utf8"))[0]',
+  globbedInParts: 'readFileSync(fs.globSync(join(import.meta.dirname, "mails", "**", "*.{txt,md}"))[0], "utf8")',
+  placeholder:
+    '((pattern) => readFileSync(pattern.replace(/\\{+n\\}+/, name), "utf8"))(join(import.meta.dirname, "mails", "{{n}}.txt"))',
   required: 'createRequire(import.meta.url)("./letter.json")',
   wrapped:
     '((name, base) => readFileSync(join(dirname(fileURLToPath(base)), name), "utf8"))("letter.txt", import.meta.url)',
@@ -65,6 +70,16 @@ const project = makeProject({
   "views/style.css": "",
   "views/unused.ejs": "",
   "functions/page.ts": source("page", 'run: () => readFile(new URL("../views/page.ejs", import.meta.url))', IMPORTS),
+  "schemas/order.proto": 'import public "parts/money.proto"; import "google/protobuf/any.proto";',
+  "schemas/parts/money.proto": "",
+  "schemas/api.yaml": "schema:\n  $ref: './parts/order.json#/order'",
+  "schemas/parts/order.json": { order: { $ref: "line.json" } },
+  "schemas/parts/line.json": { $ref: "#/line" },
+  "schemas/parts/unused.json": {},
+  "functions/schemas.ts": source(
+    "schemas",
+    'run: () => [new URL("../schemas/order.proto", import.meta.url), new URL("../schemas/api.yaml", import.meta.url)]',
+  ),
   "functions/itself.ts": source(
     "itself",
     'run: () => new Promise((got) => new Worker(new URL(import.meta.url), { execArgv: [] }).on("message", got))',
@@ -109,6 +124,14 @@ test("a template goes with those that it includes", () => {
       .filter((name) => /\.(ejs|css)$/.test(name))
       .sort(),
   ).toEqual(["views/page.ejs", "views/parts/head.ejs", "views/style.css"]);
+});
+
+test("a schema goes with those that it refers to", () => {
+  expect(filesIn(`${build.bundles.workers.schemas}/schemas/parts`).sort()).toEqual([
+    "line.json",
+    "money.proto",
+    "order.json",
+  ]);
 });
 
 test("include ships files at their paths from the working directory, and packages", () => {

@@ -1,8 +1,8 @@
 import { existsSync, readFileSync, statSync } from "node:fs";
-import { basename, dirname, extname, isAbsolute, join, parse, resolve, sep } from "node:path";
+import { basename, dirname, extname, isAbsolute, join, parse, relative, resolve, sep } from "node:path";
 import { transform } from "esbuild";
 import { filesUnder, findPackage, type Installed, packageNameOf } from "./installed.ts";
-import { foldersAbove } from "./spelled.ts";
+import { filesFitting, foldersAbove, globbedIn } from "./spelled.ts";
 
 /** What a module reaches by its own place on the disk, which bundling would lose. */
 export interface Beside {
@@ -65,7 +65,8 @@ export async function traceBeside(module: string, dir: string, bundled: Readonly
   const code = await plainCode(module, readFileSync(module, "utf8"));
   const packages: Installed[] = [];
   const named = new Set<string>();
-  const spelled = spelledIn(code, module, bundled);
+  const globbed = globbedIn(code, dirname(module)).filter((path) => path !== module);
+  const spelled = [...spelledIn(code, module, bundled), ...globbed];
   const { fileList, reasons } = await nft.nodeFileTrace([module, ...spelled.filter((path) => CODE.test(path))], {
     base,
     // What is read through the working directory is shipped only by `include`: dotenv reads .env that way.
@@ -111,8 +112,11 @@ export async function traceBeside(module: string, dir: string, bundled: Readonly
     (traced.length === 0 && (named.has(folder) || named.has(join(folder, sep))));
   const isSpelled = (path: string): boolean => /^\.\w+$/.test(extname(path)) && code.includes(basename(path));
   const above = foldersAbove(module, dir);
+  const absent = [...named].filter((path) => path.startsWith(join(dir, sep)) && !existsSync(path));
+  const fitting = new Map(absent.map((path) => [path, filesFitting(dir, relative(dir, path))]));
   const files = [
     ...spelled,
+    ...[...fitting.values()].flat(),
     ...traced.map((path) => resolve(base, path)),
     ...(readsAny ? neighboursOf(module, dir) : []),
     // The way up leads through the module's folder, and a bundle has no empty one.
@@ -123,9 +127,8 @@ export async function traceBeside(module: string, dir: string, bundled: Readonly
     startsItself: /(new |\.)Worker\(|fork\(/.test(code) && files.length === 0 && !CLIMBS.test(code),
     folders: CLIMBS.test(code) || above.length === 1 ? above : [],
     packages,
-    missing: [...named].filter(
-      (path) =>
-        path.startsWith(join(dir, sep)) && !existsSync(path) && isSpelled(path) && !/package\.json$|\.env/.test(path),
+    missing: absent.filter(
+      (path) => fitting.get(path)?.length === 0 && isSpelled(path) && !/package\.json$|\.env/.test(path),
     ),
   };
 }

@@ -16,7 +16,7 @@ export interface Included {
 const PACKAGE = /^node_modules\/((?:@[^/*]+\/)?[^/*@]+)(\/\*\*(\/\*)?|\/)?$/;
 const NOT_THE_PROJECTS = /^(node_modules|cdk\.out)$/;
 
-function filesMatching(dir: string, glob: string): string[] {
+export function filesMatching(dir: string, glob: string): string[] {
   const isSkipped = (name: string): boolean => NOT_THE_PROJECTS.test(name) && !glob.split("/").includes(name);
   return globSync(glob, { cwd: dir, exclude: (path) => isSkipped(basename(path)) })
     .map(slashed)
