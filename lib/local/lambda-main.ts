@@ -1,7 +1,7 @@
 // What Lambda's runtime does in each of its processes: load the handler, and call it for each event.
 import { flushCompileCache } from "node:module";
 import { pathToFileURL } from "node:url";
-import { keepToBundle, unshippedWarning } from "../project/cargo/unshipped.ts";
+import { keepToBundle, readOnlyWarning, unshippedWarning } from "../project/cargo/unshipped.ts";
 import { dieWithParent } from "../project/child.ts";
 import type { Answer, Request } from "./lambda-process.ts";
 
@@ -27,14 +27,17 @@ dieWithParent();
 process.on("uncaughtException", (error) => tell({ crash: describe(error) }).then(() => process.exit(1)));
 
 const told = new Set<string>();
+function warn(message: string): void {
+  if (told.has(message)) return;
+  told.add(message);
+  process.stdout.write(`${JSON.stringify({ level: "WARN", message })}\n`);
+}
+
 keepToBundle({
   bundle: `${process.env.LAMBDA_TASK_ROOT}`,
   project: process.cwd(),
-  onUnshipped(path) {
-    if (told.has(path)) return;
-    told.add(path);
-    process.stdout.write(`${JSON.stringify({ level: "WARN", message: unshippedWarning(path) })}\n`);
-  },
+  onUnshipped: (path) => warn(unshippedWarning(path)),
+  onWritten: (path) => warn(readOnlyWarning(path)),
 });
 const handler = await load();
 

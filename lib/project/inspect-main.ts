@@ -6,7 +6,7 @@ import type { FunctionDefinition } from "../function/define.ts";
 import { loadDefinition, summarize } from "../function/module.ts";
 import { check } from "../function/validate.ts";
 import { readScheduleFile } from "../rules/schedule-file/read.ts";
-import { keepToBundle } from "./cargo/unshipped.ts";
+import { keepToBundle, readOnlyWarning } from "./cargo/unshipped.ts";
 import { dieWithParent } from "./child.ts";
 import type { Findings, Progress, Question } from "./inspect.ts";
 import { watchVariables } from "./variable-reads.ts";
@@ -26,12 +26,15 @@ async function answer(question: Question): Promise<Findings> {
   const bytes = scheduleFile !== undefined && existsSync(scheduleFile) ? readFileSync(scheduleFile) : undefined;
   const unshipped: Findings["unshipped"] = {};
   const lent = new Set<string>();
+  const written: string[] = [];
+  const warnings: string[] = [];
   keepToBundle({
     bundle,
     project: process.cwd(),
     lends: true,
     hidesDotEnv: isDeployed,
     onUnshipped: (path) => lent.add(path),
+    onWritten: (path) => written.push(path),
   });
   const found = new Map<string, { file: string; definition: FunctionDefinition }>();
   const failures: Findings["failures"] = [];
@@ -53,11 +56,12 @@ async function answer(question: Question): Promise<Findings> {
     reads[file] ??= takeReads();
     unshipped[file] = [...lent];
     lent.clear();
+    warnings.push(...written.splice(0).map((one) => `${file}: ${readOnlyWarning(one)}`));
   }
   const functions = [...found.values()].map(({ file, definition }) => ({ file, summary: summarize(definition) }));
   // With a function missing, each workflow that names it would be reported too.
   if (failures.length > 0 || scheduleFile === undefined)
-    return { functions, failures, reads, unshipped, workflows: [], faults: [], warnings: [] };
+    return { functions, failures, reads, unshipped, workflows: [], faults: [], warnings };
 
   await tell({ reading: scheduleName });
   const schedule = await readScheduleFile({
@@ -73,7 +77,7 @@ async function answer(question: Question): Promise<Findings> {
       ),
     now: Date.now(),
   });
-  return { functions, failures, reads, unshipped, ...schedule };
+  return { functions, failures, reads, unshipped, ...schedule, warnings: [...warnings, ...schedule.warnings] };
 }
 
 const fail = (error: unknown): Promise<unknown> => tell({ crash: String(Object(error).message ?? error) });

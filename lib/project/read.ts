@@ -88,7 +88,7 @@ export async function readProject(options: ReadOptions): Promise<Project> {
     const alone = questionIn(folder, [[file, `${compiled.moduleOf.get(file)}`]]);
     return loadOne({ ...alone, scheduleFile: undefined }, summary, variables, given);
   };
-  const warnings = [...loaded.warnings, ...found.warnings];
+  const warnings = [...new Set([...loaded.warnings, ...found.warnings])];
   const { bundle: folder } = await question;
   return { ...loaded, folder, functions: found.functions, warnings, compiled, shipment, sources, loadIn };
 }

@@ -1,11 +1,11 @@
-import { statSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { basename, join, posix, relative } from "node:path";
 import { lacksDecoratorMetadata } from "../tsconfig.ts";
 import { binaryKind } from "./binaries.ts";
 import type { Needs } from "./needs.ts";
 import { slashed } from "./plan.ts";
 import type { Survey } from "./survey.ts";
-import { unshippedWarning } from "./unshipped.ts";
+import { readOnlyWarning, unshippedWarning } from "./unshipped.ts";
 
 const READER = /\b(?:read(?:File|dir|Json|JSON)|createReadStream|opendir|open|copyFile)(?:Sync)?\(\s*/;
 const JOINER = /(?:\w+\.)?(?:join|resolve)\(\s*/;
@@ -14,9 +14,24 @@ const PARTS = /((?:["'`][^"'`$\n]+["'`]\s*,\s*)*["'`][^"'`$\n]+)/;
 /** A library that is given a file's name, as in `sharp("logo.png")`. A native one reads it unseen. */
 const HANDED =
   /(?<!require|import|URL|resolve|put|With|includes|toFile|(?:rite|ppend)\w*)(?<=\w)\(\s*(["'`][\w ./-]+\.(?![cm]?[jt]sx?\b)\w+)["'`]/g;
+/** A program, a thread, or a library that is given a folder. */
+const STARTER = /\b(?:Worker|fork|spawn|execFile|path\.resolve|configure|FileSystemLoader|static|glob)(?:Sync)?\(\s*/;
+/** A variable or an option whose name says that it holds a path, or whose value does. */
+const HELD = [
+  /\b(?:\w*(?:path|file|filename|dir|directory|folder|root)|views|cwd)\s*[:=]\s*(["'`][^"'`$\n]+)/gi,
+  /\s=\s*(["'`][\w.-]+\/[\w ./-]*\.\w+)["'`]/g,
+];
+const GLUED_TO_CWD = /process\.cwd\(\)\s*(?:\+\s*["'`]|\})(\/[^"'`$\n]+)/g;
+const COMMAND = /\b(?:exec|execFile|spawn|execa)(?:Sync)?\(([^)]{0,300})/g;
+const WRITER =
+  /\b(?:(?:write|append|output)(?:File|Json|JSON)|createWriteStream|toFile)(?:Sync)?\(\s*["'`](\.?\/?\w[\w ./-]*)["'`]/g;
+const OPENS_TO_WRITE = /\bopen(?:Sync)?\([^;\n]{0,200}?,\s*["'`][wa][x+]*["'`]/g;
 /** The start of a path that is spelled out in a call, and is taken from the working directory. */
 const PATHS = [
   HANDED,
+  ...HELD,
+  GLUED_TO_CWD,
+  new RegExp(`${STARTER.source}(["'\`][^"'\`$*\\n]+)`, "g"),
   new RegExp(`${READER.source}(["'\`][^"'\`$\\n]+)`, "g"),
   new RegExp(`(?:${READER.source}${JOINER.source}|${JOINER.source}${CWD.source})${PARTS.source}`, "g"),
 ];
@@ -30,12 +45,13 @@ function unshippedIn(text: string, dir: string, shipped: Needs["files"]): string
   const paths = PATHS.flatMap((pattern) => [...text.matchAll(pattern)]).map(([, parts = ""]) =>
     posix.join(...parts.slice(1).split(/["'`]\s*,\s*["'`]/)).replace(/\/$/, ""),
   );
-  return paths.filter(
-    (path) =>
-      !/^(\/|\.$|\.\.|\.env)/.test(path) &&
-      !path.includes("\0") &&
-      statSync(join(dir, path), { throwIfNoEntry: false }) &&
-      !isShipped(path, shipped.keys()),
+  const words = [...text.matchAll(COMMAND)]
+    .flatMap(([, command = ""]) =>
+      command.includes("cwd") ? [] : (command.match(/(?<=["'`\s])[\w.-]+\/[\w./-]+/g) ?? []),
+    )
+    .map((word) => posix.normalize(word));
+  return [...paths, ...words].filter(
+    (path) => !/^(\/|\.$|\.\.|\.env)/.test(path) && existsSync(join(dir, path)) && !isShipped(path, shipped.keys()),
   );
 }
 
@@ -47,8 +63,14 @@ export function warningsOf({ modules, files }: Needs, survey: Survey): string[] 
     const { text = "", beside } = survey.modules.get(file) ?? {};
     const code = text.replace(/^\s*(\/\/|\/?\*).*/gm, "");
     const metadata = `tsconfig.json sets emitDecoratorMetadata, but esbuild, which compiles functions, emits none. Give each decorator of ${basename(file)} its type, as in @Column("text") or @Inject(Mailer)`;
+    const written = [...code.matchAll(WRITER)]
+      .map(([, path = ""]) => posix.normalize(path))
+      .filter((path) => !path.startsWith("/"));
     return [
-      ...unshippedIn(code, dir, files).map(unshippedWarning),
+      ...written.map(readOnlyWarning),
+      ...unshippedIn(code.replace(OPENS_TO_WRITE, ""), dir, files)
+        .filter((path) => !written.includes(path))
+        .map(unshippedWarning),
       ...(beside?.missing ?? []).map((path) => `names ${nameOf(path)}, which does not exist`),
       ...(lacksDecoratorMetadata(file, code) ? [metadata] : []),
     ].map((warning) => `${nameOf(file)}: ${warning}`);
