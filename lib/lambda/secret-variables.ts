@@ -28,6 +28,25 @@ function maskStreams(engine: Engine): void {
   }
 }
 
+/** `pino.destination()` and pino-pretty pass the streams by too. */
+function maskDescriptors(engine: Engine): void {
+  const fs = process.getBuiltinModule("node:fs");
+  for (const name of ["write", "writeSync"] as const) {
+    const apply = (write: (...parts: never[]) => unknown, self: unknown, parts: unknown[]): unknown => {
+      const [descriptor, text] = parts;
+      const stream = descriptor === 1 ? process.stdout : descriptor === 2 ? process.stderr : undefined;
+      const masked = stream && typeof text === "string" ? mask(engine, text) : text;
+      if (!stream || masked === text) return Reflect.apply(write, self, parts);
+      // A descriptor may take only a part, and the caller would then send the rest of its own text. A stream takes all.
+      Object.getPrototypeOf(stream).write.call(stream, masked);
+      const [bytes, done] = [Buffer.byteLength(`${text}`), parts.at(-1)];
+      return typeof done === "function" ? process.nextTick(done, null, bytes, text) : bytes;
+    };
+    Reflect.set(fs, name, new Proxy(fs[name], { apply }));
+  }
+  process.getBuiltinModule("node:module").syncBuiltinESMExports();
+}
+
 /** Puts the environment's `secretVariables` into `process.env`. Call it before any of the project's code is loaded. */
 export async function loadSecretVariables(engine: Engine): Promise<void> {
   const { secretVariables = [], secretPath } = engine.settings;
@@ -38,4 +57,5 @@ export async function loadSecretVariables(engine: Engine): Promise<void> {
   for (const [at, name] of names.entries()) process.env[name] = values[at];
   maskConsole(engine);
   maskStreams(engine);
+  maskDescriptors(engine);
 }

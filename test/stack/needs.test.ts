@@ -23,6 +23,10 @@ beforeAll(() => {
       if (process.env.ONLY_IN_THE_SHELL) throw new Error("saw the shell");
       console.log("key:", process.env.STRIPE_KEY, process.env.STRIPE_KEY.length);
       process.stdout.write("raw: " + process.env.STRIPE_KEY + "\\n");
+      const fs = await import("node:fs");
+      const line = "direct: " + process.env.STRIPE_KEY + "\\n";
+      const counts = [fs.writeSync(1, line), await new Promise((done) => fs.write(2, line, "utf8", (_, n) => done(n)))];
+      if (counts.some((count) => count !== line.length)) throw new Error("a logger would write the rest again");
       ${functionFile(
         "charge",
         `secrets: ["tax/token"], run: () => null,
@@ -138,6 +142,7 @@ test("a deployed worker reads its secret variables from SSM before its file load
   parameters["/cog/dev/secrets/STRIPE_KEY"] = "sk_live_12345";
   expect(await pool.invoke({ Records: [] })).toMatchObject({ result: { batchItemFailures: [] } });
   await expect.poll(() => lines).toEqual(expect.arrayContaining(["key: [secret] 13", "raw: [secret]"]));
+  await expect.poll(() => lines.filter((line) => line === "direct: [secret]")).toHaveLength(2);
 }, 30_000);
 
 function faultOf(files, props = {}) {
