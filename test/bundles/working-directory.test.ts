@@ -27,6 +27,12 @@ describe("a look at the source", () => {
         source(name, `run() { ${code} }`, IMPORTS),
       ]),
     ),
+    "node_modules/slug/index.js": "",
+    "node_modules/kinds/index.js": "",
+    "migrations/first.ts": `import fs from "node:fs";\nimport type { Kind } from "kinds";\nimport slug from "slug";
+      import { start } from "../lib/thread.js";`,
+    "functions/migrates.ts": source("migrates", 'include: ["migrations"], run: () => null'),
+    "functions/whole.ts": source("whole", 'include: ["migrations", "lib", "node_modules/slug"], run: () => null'),
     "functions/writes.ts": source("writes", 'run: () => fs.writeFileSync("./out.json", "")', IMPORTS),
     "functions/logs.ts": source(
       "logs",
@@ -61,6 +67,14 @@ describe("a look at the source", () => {
     ["logs", "logs"],
   ])("names what is written where Lambda is read-only: %s", (name, path) => {
     expect(warningsOf(name)).toEqual([expect.stringMatching(`: ${path} is written to.*read-only.*os.tmpdir`)]);
+  });
+
+  test("names what included code imports and the bundle lacks", () => {
+    expect(warningsOf("migrates")).toEqual([
+      expect.stringMatching(/migrations\/first\.ts imports .*include: \["node_modules\/slug"\]/),
+      expect.stringMatching(/migrations\/first\.ts imports .*include: \["lib\/thread\.js"\]/),
+    ]);
+    expect(warningsOf("whole")).toEqual([]);
   });
 
   test("passes words that only look like such paths", () => {

@@ -4,7 +4,7 @@ import { type Needs, rootOf } from "./needs.ts";
 import type { Carrier } from "./shipment.ts";
 import type { Survey } from "./survey.ts";
 import { unshippedWarning } from "./unshipped.ts";
-import { foreignBinaries, isShipped, warningsOf } from "./warnings.ts";
+import { foreignBinaries, isShipped, unshippedImports, warningsOf } from "./warnings.ts";
 
 export interface Carriers {
   functions: Carrier[];
@@ -56,7 +56,9 @@ export function carriersOf(
     );
     all.warnings.push(
       ...warningsOf(needs, survey),
-      ...foreignBinaries(needs).map((warning) => `${file}: ${warning}`),
+      ...[...foreignBinaries(needs), ...unshippedImports(included.files, needs, survey.dir)].map(
+        (warning) => `${file}: ${warning}`,
+      ),
       ...(missed ?? []).map((path) => `${file}: ${unshippedWarning(path)}`),
     );
     all.sources.push(...needs.files.values(), ...included.folders);

@@ -1,7 +1,9 @@
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
+import { isBuiltin } from "node:module";
 import { basename, join, posix, relative } from "node:path";
 import { lacksDecoratorMetadata } from "../tsconfig.ts";
 import { binaryKind } from "./binaries.ts";
+import { findPackage, packageNameOf } from "./installed.ts";
 import type { Needs } from "./needs.ts";
 import { slashed } from "./plan.ts";
 import type { Survey } from "./survey.ts";
@@ -85,4 +87,32 @@ export function foreignBinaries({ files }: Needs): string[] {
   );
   const foreign = kinds.has("lambda") ? [] : [...(kinds.get("here") ?? []), ...(kinds.get("other") ?? [])];
   return foreign.map(([place]) => `${place} is not built for linux-arm64, so Lambda cannot run it. Ship one that is`);
+}
+
+const IMPORT =
+  /(?:^\s*(?:im|ex)port\s(?!type\s)(?:[^"'`;]{0,500}?\bfrom)?|\b(?:require|import)\()\s*["']([^"'\n]+)["']/gm;
+
+/** Code in `include` is not compiled. Locally it runs from the project, where it finds all that it imports. */
+export function unshippedImports(
+  included: Needs["files"],
+  { files, packages, external }: Needs,
+  dir: string,
+): string[] {
+  const lacking = (specifier: string, from: string): string[] => {
+    if (specifier.startsWith(".")) {
+      const path = posix.join(posix.dirname(from), specifier);
+      const found = [path, `${path}.js`].find((one) => existsSync(join(dir, one)));
+      return found && !found.startsWith("..") && !isShipped(found, files.keys()) ? [found] : [];
+    }
+    const name = packageNameOf(specifier);
+    const isThere = isBuiltin(specifier) || external.has(name) || packages.some((one) => one.name === name);
+    return /^[@\w]/.test(name) && !isThere && findPackage(name, dir) ? [`node_modules/${name}`] : [];
+  };
+  return [...included]
+    .filter(([place]) => /(?<!\.d)\.[cm]?[jt]s$/.test(place) && !place.startsWith("node_modules/"))
+    .flatMap(([place, path]) =>
+      [...readFileSync(path, "utf8").matchAll(IMPORT)]
+        .flatMap(([, specifier = ""]) => lacking(specifier, place))
+        .map((lacked) => `${place} imports what its bundle lacks: ${unshippedWarning(lacked)}`),
+    );
 }
