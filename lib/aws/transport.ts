@@ -34,9 +34,10 @@ export class Transport extends NodeHttpHandler {
       const body: IncomingMessage = reply.response.body;
       this.#usedAt.set(body.socket, now);
       // The SDK's timeout ends with the headers.
-      body.setTimeout(requestTimeout, () =>
-        body.destroy(Object.assign(new Error("The reply stopped half way"), { name: "TimeoutError" })),
-      );
+      if (!body.complete)
+        body.setTimeout(requestTimeout, () =>
+          body.destroy(Object.assign(new Error("The reply stopped half way"), { name: "TimeoutError" })),
+        );
       return reply;
     } catch (error) {
       // What ended one connection has likely ended its neighbours, and the next try would take one of them.

@@ -28,6 +28,8 @@ interface StateFields extends Pick<Item, "dueAt" | "expiresAt"> {
   waitsFor?: WaitsFor;
   /** The gate of a queued run's `slot`. It keeps a worker from claiming the run unread. */
   offeredBy?: string;
+  /** So does this. */
+  needsReading?: true;
   lease?: string;
   leasedAt?: number;
   /** Of a run that is not running, its `busyUntil`. */
@@ -47,6 +49,12 @@ function formatOf(run: RunRecord): number {
   const duties = [run.retry, run.startBy, run.finishWithinMs, run.allowanceMs, run.paused, run.undoable];
   if (run.state.status === "queued" && run.result !== undefined) return FORMAT_VERSION;
   return duties.some((duty) => duty !== undefined) ? FORMAT_VERSION : (run.needsFormat ?? FIRST_FORMAT);
+}
+
+/** Whether the claim of a queued run must do more than mark it as running: heed a deadline, or go on to its calls. */
+function mustBeRead(run: RunRecord): true | undefined {
+  const reasons = [run.result, deadlineOf(run), run.finishWithinMs, run.allowanceMs];
+  return (run.state.status === "queued" && reasons.some((reason) => reason !== undefined)) || undefined;
 }
 
 function fieldsOf(state: State): StateFields {
@@ -100,13 +108,14 @@ function indexKeysOf(run: RunRecord): object {
 
 export function toItem(run: RunRecord): RunItem {
   const { state, busyUntil, ...rest } = run;
-  return { ...rest, leaseUntil: busyUntil, ...fieldsOf(state), ...indexKeysOf(run), v: formatOf(run) };
+  const derived = { ...indexKeysOf(run), needsReading: mustBeRead(run), v: formatOf(run) };
+  return { ...rest, leaseUntil: busyUntil, ...fieldsOf(state), ...derived };
 }
 
 /** Fields that this code does not know stay, so that it does not drop what a later release has added. */
 export function fromItem(item: RunItem): RunRecord {
   const { status, dueAt, expiresAt, queuedAt, parkedAt, offeredBy, finishedAt = 0, settled, deleting, ...a } = item;
-  const { lease = "", leasedAt = 0, leaseUntil, slot, woken, crash, waitsFor, isResumed, ...rest } = a;
+  const { lease = "", leasedAt = 0, leaseUntil, slot, woken, crash, waitsFor, isResumed, needsReading, ...rest } = a;
   const stateOf = (): State => {
     switch (status) {
       case "delayed":

@@ -47,7 +47,7 @@ export async function claimQueued(
   claim: Pick<Running, "lease" | "leaseUntil">,
 ): Promise<RunRecord | undefined> {
   const now = engine.time.now();
-  const isFree = ["parkedAt", "behind", "offeredBy", "result", "dueAt", "finishWithinMs", "allowanceMs"]
+  const isFree = ["parkedAt", "behind", "offeredBy", "needsReading"]
     .map((name) => `attribute_not_exists(#${name})`)
     .join(" AND ");
   const item = await engine.table.update<RunItem>(key, {
