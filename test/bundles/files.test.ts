@@ -156,7 +156,7 @@ test("an include that matches nothing, or would ship .env, is refused", async ()
   });
 });
 
-test.each(["/etc/hosts", "../shared/**", "a/../../b", "C:/a", "!", ""])("include refuses %j", (glob) => {
+test.each(["/etc/hosts", "../common/**", "a/../../b", "C:/a", "!", ""])("include refuses %j", (glob) => {
   expect(() => defineFunction({ name: "a", include: [glob], run: () => null })).toThrow(/include: must be a glob/);
 });
 
