@@ -39,6 +39,18 @@ const singleton = (mode, expected) => ({
   check: (runs, { mostBegun }) => expect([outcomes(runs), mostBegun]).toEqual([expected, 1]),
 });
 
+/** Run 0 waits to be cancelled, and its undo takes a second. */
+async function hold(scene, n, { step }) {
+  const undo = () => scene.occupy("1s").then(() => scene.steps.push(`undo ${n}`));
+  await step.run("hold", () => scene.steps.push(`do ${n}`), { undo });
+  return n || awaitGo(step);
+}
+
+function checkUndoneFirst(runs, { steps }) {
+  expect(outcomes(runs)).toEqual(["one cancelled null", "one succeeded 1"]);
+  expect(steps.filter((step, at) => step !== steps[at - 1])).toEqual(["do 0", "undo 0", "do 1"]);
+}
+
 export const GATE_SCENARIOS = {
   "a line by priority": {
     functions: () => [patient("ranked", (n) => n, { concurrency: 1 })],
@@ -102,45 +114,27 @@ export const GATE_SCENARIOS = {
   },
 
   "a singleton that waits for an undo": {
-    functions(scene) {
-      const hold = async (n, { step }) => {
-        const undo = () => scene.occupy("1s").then(() => scene.steps.push(`undo ${n}`));
-        await step.run("hold", () => scene.steps.push(`do ${n}`), { undo });
-        return n || awaitGo(step);
-      };
-      return [patient("one", hold, { singleton: { mode: "cancel" } })];
-    },
+    functions: (scene) => [patient("one", (n, ctx) => hold(scene, n, ctx), { singleton: { mode: "cancel" } })],
     async play(scene) {
       scene.steps = [];
       await scene.until((await scene.start("one", 0)).id, ({ status }) => status === "waiting");
       await scene.world.advance(SKEW_MS);
       await scene.start("one", 1);
     },
-    check(runs, { steps }) {
-      expect(outcomes(runs)).toEqual(["one cancelled null", "one succeeded 1"]);
-      expect(steps.filter((step, at) => step !== steps[at - 1])).toEqual(["do 0", "undo 0", "do 1"]);
-    },
+    check: checkUndoneFirst,
   },
 
   "a workflow's run that waits for an undo": {
     functions(scene) {
-      const hold = async (n, { step }) => {
-        const undo = () => scene.occupy("1s").then(() => scene.steps.push(`undo ${n}`));
-        await step.run("hold", () => scene.steps.push(`do ${n}`), { undo });
-        return n || awaitGo(step);
-      };
       const numberOf = ({ run }) => Number(run.scheduledFor > "2027-01-04T10:04");
-      return [patient("one", (_, ctx) => hold(numberOf(ctx), ctx))];
+      return [patient("one", (_, ctx) => hold(scene, numberOf(ctx), ctx))];
     },
     async play(scene) {
       scene.steps = [];
       const timetable = { cron: "3,9 10 * * *", startDate: "2027-01-04T10:03Z", limit: 2, catchUp: "all" };
       await scene.ask("PUT", "/v1/workflows/twice", { ...timetable, functionName: "one", overlap: "cancel" });
     },
-    check(runs, { steps }) {
-      expect(outcomes(runs)).toEqual(["one cancelled null", "one succeeded 1"]);
-      expect(steps.filter((step, at) => step !== steps[at - 1])).toEqual(["do 0", "undo 0", "do 1"]);
-    },
+    check: checkUndoneFirst,
   },
 
   "a run that is not started in time": {

@@ -28,7 +28,7 @@ interface StateFields extends Pick<Item, "dueAt" | "expiresAt"> {
   waitsFor?: WaitsFor;
   /** The gate of a queued run's `slot`. It keeps a worker from claiming the run unread. */
   offeredBy?: string;
-  /** So does this. */
+  /** Keeps a worker from claiming the run unread, for the reasons of `mustBeRead`. */
   needsReading?: true;
   lease?: string;
   leasedAt?: number;

@@ -2,7 +2,7 @@ import { existsSync, readFileSync, statSync } from "node:fs";
 import { basename, dirname, extname, isAbsolute, join, parse, relative, resolve, sep } from "node:path";
 import { transform } from "esbuild";
 import { filesUnder, findPackage, type Installed, packageNameOf } from "./installed.ts";
-import { filesFitting, foldersAbove, globbedIn } from "./spelled.ts";
+import { CODE, filesFitting, foldersAbove, globbedIn } from "./spelled.ts";
 
 /** What a module reaches by its own place on the disk, which bundling would lose. */
 export interface Beside {
@@ -16,7 +16,6 @@ export interface Beside {
   startsItself: boolean;
 }
 
-const CODE = /\.[cm]?[jt]sx?$/;
 const TYPED = /\.([cm]?ts|[jt]sx)$/;
 const SECRETS = /^\.env(\.|$)/;
 /** How nft writes the part of a path that is known only at run time. */

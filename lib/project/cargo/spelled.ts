@@ -1,5 +1,5 @@
 // Files whose names are in plain sight, but whose readers no trace can follow.
-import { existsSync, readFileSync, statSync } from "node:fs";
+import { existsSync, readFileSync, type Stats, statSync } from "node:fs";
 import { dirname, extname, join, posix, resolve, sep } from "node:path";
 import { filesMatching } from "./include.ts";
 import { filesUnder, upwards } from "./installed.ts";
@@ -28,11 +28,11 @@ const AFTER_FOLDER = [
   /(?<!ur[li])(?:(?<=\w)\}|\b\s*\+\s*["'`])\/([\w ./-]+\$?)/gi,
   /\bnew URL\(\s*["'`]([\w ./-]+\$?)(?=[^\n,]*,\s*[\w$]+\s*\))/g,
 ];
-const CODE = /\.[cm]?[jt]sx?$/;
+export const CODE = /\.[cm]?[jt]sx?$/;
 const NEVER = /^(\.|node_modules$|cdk\.out$)/;
 
 // A text that is no path at all may make a stat throw.
-const statOf = (path: string) => (existsSync(path) ? statSync(path) : undefined);
+const statOf = (path: string): Stats | undefined => (existsSync(path) ? statSync(path) : undefined);
 
 /** The files, and those that the templates and schemas among them include. */
 export function withPartials(files: Iterable<string>): string[] {

@@ -6,6 +6,7 @@ import { readCompilerOptions } from "../tsconfig.ts";
 import { type Beside, plainCode, traceBeside } from "./beside.ts";
 import { findPackage, type Installed, isForOnePlatform, manifestIn, packageHolding } from "./installed.ts";
 import { type Plan, slashed } from "./plan.ts";
+import { CODE } from "./spelled.ts";
 
 /** A file of the project's own, or of its workspace. */
 export interface OwnModule {
@@ -13,7 +14,6 @@ export interface OwnModule {
   beside?: Beside & { placeOf(file: string): string };
 }
 
-const CODE = /\.[cm]?[jt]sx?$/;
 const ASKS_ITS_PLACE = /\b(__dirname|__filename|require\.resolve|import\.meta)\b/;
 /** esbuild bundles a literal name, and a relative one with a gap in it. */
 export const LOADS_BY_NAME =

@@ -61,8 +61,7 @@ interface Watch {
 }
 
 /** Node looks for a package in each folder above the importer's, and a bundle lies beneath the project's. */
-function hidePackagesAbove({ bundle, project, onUnshipped, lends }: Watch): void {
-  const [home, root] = [realpathSync(bundle), realpathSync(project)];
+function hidePackagesAbove({ bundle: home, project: root, onUnshipped, lends }: Watch): void {
   const lender = join(root, "package.json");
   const allowed = [home, ...linkedFrom(join(home, "node_modules"))];
   const fileOf = (url = ""): string => (url.startsWith("file:") ? fileURLToPath(url) : url);
@@ -136,8 +135,7 @@ function intercept(call: string, edit: (parts: unknown[]) => unknown[]): void {
 }
 
 /** Tells of each file or folder that is written where Lambda allows none. Gives those so far, by their full paths. */
-function watchWrites({ bundle, project, onWritten }: Watch): ReadonlySet<string> {
-  const [home, root] = [realpathSync(bundle), realpathSync(project)];
+function watchWrites({ bundle: home, project: root, onWritten }: Watch): ReadonlySet<string> {
   const temporary = within(root, tmpdir()) ? tmpdir() : undefined;
   const written = new Set<string>();
   for (const [call, at] of Object.entries(WRITERS)) {
@@ -179,8 +177,10 @@ function watchPrograms(onRead: (path: string) => void): void {
 }
 
 /** Tells of each file of the project that is read, by the working directory or beside the code, and is not shipped. */
-function watchReads({ bundle, project, onUnshipped, lends, hidesDotEnv }: Watch, written: ReadonlySet<string>): void {
-  const [home, root] = [realpathSync(bundle), realpathSync(project)];
+function watchReads(
+  { bundle: home, project: root, onUnshipped, lends, hidesDotEnv }: Watch,
+  written: ReadonlySet<string>,
+): void {
   const inspect = (given: unknown): unknown => {
     const path = pathOf(given);
     const inBundle = path && within(home, path);
@@ -204,7 +204,8 @@ function watchReads({ bundle, project, onUnshipped, lends, hidesDotEnv }: Watch,
 }
 
 /** Lets this process's code have what a Lambda would, and tells when it takes more. */
-export function keepToBundle(watch: Watch): void {
+export function keepToBundle(given: Watch): void {
+  const watch = { ...given, bundle: realpathSync(given.bundle), project: realpathSync(given.project) };
   hidePackagesAbove(watch);
   watchReads(watch, watchWrites(watch));
   Module.syncBuiltinESMExports();
